@@ -1,0 +1,129 @@
+"""The schema and defaults of the config file."""
+
+import datetime as dt
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from regimerisk.config.options import Options
+
+Source = Literal["yahoo", "demo", "file"]
+
+
+class DataSettings(Options):
+    """Where prices come from, and which of them a run uses."""
+
+    source: Source = Field("yahoo", description='"yahoo", "demo" or "file".')
+    prices: tuple[Path, ...] = Field(
+        (),
+        description='Files or folders for source "file". With none, the run uses the files '
+        "ingested earlier.",
+    )
+    symbols: tuple[str, ...] = Field(
+        (), description="Symbols to use. With none, all that the source offers."
+    )
+    indices: tuple[str, ...] = Field(
+        (), description="Symbols to treat as indices, beside well-known ones and those with a ^."
+    )
+    calendars: dict[str, str] = Field(
+        {}, description='Exchange calendar by symbol, such as { FUND = "XLON" }.'
+    )
+    start: dt.date | None = Field(
+        None, description="First date used, inclusive.", examples=[dt.date(1999, 12, 31)]
+    )
+    end: dt.date | None = Field(
+        None, description="Last date used, inclusive.", examples=[dt.date(2019, 12, 31)]
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _files_imply_their_source(cls, values: Any) -> Any:
+        if isinstance(values, dict) and values.get("prices"):
+            return {"source": "file", **values}
+        return values
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.start and self.end and self.start > self.end:
+            raise ValueError(f"start {self.start} is after end {self.end}")
+        if self.prices and self.source != "file":
+            raise ValueError(f'prices names files, but source is "{self.source}"')
+        return self
+
+
+class RiskSettings(Options):
+    """Rolling calibration and the VaR and ES backtest."""
+
+    models: tuple[str, ...] = Field(
+        ("hmm", "chain", "ewma", "historical"),
+        description='Risk models, by name or as "package.module:Name". The first is the headline.',
+    )
+    symbols: tuple[str, ...] = Field(
+        (),
+        description="Symbols to forecast. With none: the indices, and from files or a chosen "
+        "list every series, if there are at most 50.",
+    )
+    window: int = Field(1000, ge=50, le=25_000, description="Daily returns in each fit.")
+    refit_every: int = Field(20, ge=1, description="Trading days between fits.")
+    tail_probabilities: tuple[Annotated[float, Field(ge=0.0001, lt=0.5)], ...] = Field(
+        (0.01, 0.025, 0.05), min_length=1, description="0.01 is 99% VaR."
+    )
+    horizons: tuple[Annotated[int, Field(ge=1, le=250)], ...] = Field(
+        (1, 10, 20), min_length=1, description="Forecast horizons, in trading days."
+    )
+
+    @field_validator("tail_probabilities", "horizons")
+    @classmethod
+    def _ascending(cls, values: tuple[float, ...]) -> tuple[float, ...]:
+        return tuple(sorted(set(values)))
+
+    @model_validator(mode="after")
+    def _horizon_fits_window(self) -> Self:
+        if 2 * self.horizons[-1] > self.window:
+            raise ValueError(f"window {self.window} is under twice the horizon {self.horizons[-1]}")
+        return self
+
+
+class PortfolioSettings(Options):
+    """The rebalancing backtest."""
+
+    strategies: tuple[str, ...] = Field(
+        (
+            "markov_log_utility",
+            "regime_mean_variance",
+            "max_sharpe",
+            "min_variance",
+            "equal_weight",
+        ),
+        description='Strategies, by name or as "package.module:Name".',
+    )
+    window: int = Field(1000, ge=20, le=25_000, description="Daily returns behind each decision.")
+    rebalance_every: int = Field(20, ge=1, le=250, description="Trading days between decisions.")
+    cost: float = Field(
+        0.001, ge=0, le=0.1, description="Cost as a fraction of the amount traded; 0.001 is 10 bp."
+    )
+    trade_lag: int = Field(
+        1, ge=0, le=20, description="Closes between a decision and its trade. 0 is not tradable."
+    )
+    daily_reset: bool = Field(
+        False, description="Trade back to the target weights every day, instead of drifting."
+    )
+    riskless_rate: float = Field(
+        0.0, ge=-0.1, le=0.5, description="Yearly return on cash, as a fraction."
+    )
+    riskless_file: Path | None = Field(
+        None,
+        description="CSV of dates and yearly rates in percent, used instead of riskless_rate.",
+        examples=["DTB3.csv"],
+    )
+
+
+class Settings(Options):
+    """Everything that decides a run's numbers."""
+
+    data: DataSettings = DataSettings()
+    risk: RiskSettings = RiskSettings()
+    portfolio: PortfolioSettings = PortfolioSettings()
+    models: dict[str, dict[str, Any]] = Field({}, description="Options by risk model.")
+    strategies: dict[str, dict[str, Any]] = Field({}, description="Options by strategy.")
