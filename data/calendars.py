@@ -1,0 +1,108 @@
+"""Which exchange a symbol trades on, and on which days that exchange is open."""
+
+import threading
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from regimerisk.config.errors import InputError
+from regimerisk.data.frames import DATE_TYPE
+from regimerisk.data.symbols import DEFAULT_STOCKS, INDEX_CALENDARS
+
+# exchange-calendars applies its recurring holidays only within pandas' default holiday range.
+FIRST_KNOWN_DAY = pd.Timestamp("1970-01-01")
+LAST_KNOWN_DAY = pd.Timestamp("2200-12-31")
+# Built beyond what was asked, so that the days after the last price need no second build.
+_MARGIN = pd.Timedelta(days=800)
+
+_DEMO_STOCKS = (
+    *("AAPL", "AMD", "BAC", "BBY", "CVX", "GE", "HD", "JNJ", "JPM", "KO"),
+    *("LLY", "MRK", "MSFT", "PEP", "PFE", "PG", "RRC", "UNH", "WMT", "XOM"),
+)
+# NASDAQ keeps the New York Stock Exchange's holidays, and exchange-calendars treats them as one.
+_US_STOCKS = frozenset(DEFAULT_STOCKS + _DEMO_STOCKS)
+_YAHOO_SUFFIXES = {
+    "AS": "XAMS", "AX": "XASX", "BO": "XBOM", "BR": "XBRU", "CO": "XCSE", "DE": "XETR",
+    "F": "XFRA", "HE": "XHEL", "HK": "XHKG", "JO": "XJSE", "KS": "XKRX", "L": "XLON",
+    "LS": "XLIS", "MC": "XMAD", "MI": "XMIL", "MX": "XMEX", "NS": "XBOM", "NZ": "XNZE",
+    "OL": "XOSL", "PA": "XPAR", "SA": "BVMF", "SI": "XSES", "SS": "XSHG", "ST": "XSTO",
+    "SW": "XSWX", "SZ": "XSHG", "T": "XTKS", "TO": "XTSE", "TW": "XTAI", "VI": "XWBO",
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Sessions:
+    """An exchange's trading days from `first` to `last`. Outside them nothing is known."""
+
+    first: pd.Timestamp
+    last: pd.Timestamp
+    days: pd.DatetimeIndex
+
+
+_built: dict[str, Sessions] = {}
+_building = threading.Lock()
+
+
+def calendar_name(symbol: str, overrides: Mapping[str, str]) -> str | None:
+    """The exchange calendar of `symbol`, or None when its name doesn't tell."""
+    if symbol in overrides:
+        return _resolve(overrides[symbol], f"data.calendars.{symbol}")
+    name = symbol.upper()
+    if name in _US_STOCKS:
+        return "XNYS"
+    if "." in name:
+        return _YAHOO_SUFFIXES.get(name.rpartition(".")[2])
+    return INDEX_CALENDARS.get(name.removeprefix("^"))
+
+
+def sessions_between(calendar: str, first: pd.Timestamp, last: pd.Timestamp) -> Sessions:
+    """The trading days in the part of `first` to `last` that the calendar knows."""
+    with _building:
+        name = _resolve(calendar, "calendar")
+        kind = _calendar_class(name)
+        latest = min(kind.bound_max() or LAST_KNOWN_DAY, LAST_KNOWN_DAY)
+        earliest = max(kind.bound_min() or FIRST_KNOWN_DAY, FIRST_KNOWN_DAY)
+        first, last = max(first, earliest), min(last, latest)
+        if first > last:
+            return Sessions(first, last, pd.DatetimeIndex([], dtype=DATE_TYPE))
+        known = _built.get(name)
+        if known is None or first < known.first or last > known.last:
+            start = max(min(first, known.first if known else first) - _MARGIN, earliest)
+            end = min(max(last, known.last if known else last) + _MARGIN, latest)
+            days = kind(start=start, end=end).sessions
+            known = _built[name] = Sessions(start, end, pd.DatetimeIndex(days, freq=None))
+    days = known.days[(known.days >= first) & (known.days <= last)]
+    return Sessions(first, last, days.astype(DATE_TYPE))
+
+
+def next_sessions(calendar: str | None, after: pd.Timestamp, count: int) -> pd.DatetimeIndex:
+    """The `count` trading days that follow `after`; weekdays where no calendar knows better."""
+    first = pd.Timestamp(after).normalize() + pd.Timedelta(days=1)
+    last = first + pd.Timedelta(days=2 * count + 60)
+    days = pd.date_range(first, last, unit="us")
+    is_open = days.dayofweek < 5
+    if calendar is not None:
+        known = sessions_between(calendar, first, last)
+        covered = (days >= known.first) & (days <= known.last)
+        is_open[covered] = days[covered].isin(known.days)
+    return pd.DatetimeIndex(days[is_open][:count], freq=None, name="date")
+
+
+def _resolve(name: str, setting: str) -> str:
+    import exchange_calendars
+
+    for spelling in (name, name.upper()):
+        if spelling in exchange_calendars.get_calendar_names(include_aliases=True):
+            return str(exchange_calendars.resolve_alias(spelling))
+    raise InputError(
+        f"{setting}: {name!r} is not an exchange calendar. Use a market code such as XNYS, XHKG "
+        "or XLON; exchange_calendars.get_calendar_names() lists them all."
+    )
+
+
+def _calendar_class(name: str) -> Any:
+    from exchange_calendars.calendar_utils import global_calendar_dispatcher
+
+    return global_calendar_dispatcher._calendar_factories[name]

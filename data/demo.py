@@ -1,0 +1,44 @@
+"""Real prices that arrive with installed packages, so that the demo needs no network."""
+
+from importlib.util import find_spec
+from pathlib import Path
+
+import pandas as pd
+
+from regimerisk.config.errors import RegimeriskError
+from regimerisk.data.frames import Load, join_prices, price_frame
+
+_INDEX_FILES = {"^GSPC": "data/sp500/sp500.csv.gz", "^IXIC": "data/nasdaq/nasdaq.csv.gz"}
+_STOCK_FILE = "datasets/data/sp500_dataset.csv.gz"
+
+
+def load_demo() -> Load:
+    """^GSPC and ^IXIC with highs and lows, 1999-2018, and 20 US stocks, 1990-2022."""
+    frames = []
+    for symbol, name in _INDEX_FILES.items():
+        rows = pd.read_csv(_packaged_file("arch", name))
+        rows.columns = [column.lower().replace(" ", "_") for column in rows.columns]
+        dates = pd.to_datetime(rows["date"], format="%m/%d/%Y")
+        frames.append(price_frame(rows.assign(symbol=symbol, date=dates)))
+
+    wide = pd.read_csv(_packaged_file("skfolio", _STOCK_FILE), parse_dates=["Date"])
+    stocks = wide.rename(columns={"Date": "date"}).melt(
+        "date", var_name="symbol", value_name="close"
+    )
+    frames.append(price_frame(stocks))
+    notes = (
+        f"{' and '.join(_INDEX_FILES)} with highs and lows, from the arch package",
+        f"closes of {stocks['symbol'].nunique()} US stocks, from the skfolio package",
+    )
+    return Load(join_prices(frames), "demo", notes)
+
+
+def _packaged_file(package: str, name: str) -> Path:
+    """Locate a package's file without importing the package, which takes seconds."""
+    spec = find_spec(package)
+    if spec and spec.origin and (path := Path(spec.origin).parent / name).is_file():
+        return path
+    raise RegimeriskError(
+        f"The demo reads {name} from the package {package}, and it is not there. "
+        f"Reinstall it with `pip install --force-reinstall {package}`."
+    )

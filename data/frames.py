@@ -1,0 +1,40 @@
+"""The one shape in which prices travel, whatever their source.
+
+A price frame has a row per symbol and day: `symbol` (str), `date` (datetime64, the exchange's
+local date) and the float64 `VALUE_COLUMNS`, NaN where the source has no value. Sources return
+rows as they found them, duplicates, zeros and negatives included; judging them is validation's job.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+VALUE_COLUMNS = ("open", "high", "low", "close", "adj_close", "volume")
+PRICE_COLUMNS = ("symbol", "date", *VALUE_COLUMNS)
+DATE_TYPE = "datetime64[us]"
+
+
+@dataclass(frozen=True)
+class Load:
+    """What one source gave."""
+
+    prices: pd.DataFrame
+    origin: str  # a file's name, "demo" or "yahoo"
+    notes: tuple[str, ...] = ()  # what was understood: columns, rows skipped and why
+    failures: dict[str, str] = field(default_factory=dict)  # the cause, by symbol
+
+
+def price_frame(rows: pd.DataFrame | None = None) -> pd.DataFrame:
+    """Give `rows` exactly the price frame's columns and types; with none, an empty price frame."""
+    if rows is None:
+        rows = pd.DataFrame({"symbol": [], "date": []})
+    frame = rows.reset_index(drop=True).reindex(columns=list(PRICE_COLUMNS))
+    return frame.astype(
+        {"symbol": "str", "date": DATE_TYPE, **dict.fromkeys(VALUE_COLUMNS, np.float64)}
+    )
+
+
+def join_prices(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    """Stack price frames in the order given."""
+    return pd.concat(frames, ignore_index=True) if frames else price_frame()
