@@ -11,8 +11,8 @@ from regimerisk.config.errors import InputError
 from regimerisk.data.frames import DATE_TYPE
 from regimerisk.data.symbols import DEFAULT_STOCKS, INDEX_CALENDARS
 
-# exchange-calendars applies its recurring holidays only within pandas' default holiday range.
-FIRST_KNOWN_DAY = pd.Timestamp("1970-01-01")
+# The limits of a calendar that states none of its own.
+FIRST_KNOWN_DAY = pd.Timestamp("1900-01-01")
 LAST_KNOWN_DAY = pd.Timestamp("2200-12-31")
 # Built beyond what was asked, so that the days after the last price need no second build.
 _MARGIN = pd.Timedelta(days=800)

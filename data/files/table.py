@@ -1,0 +1,48 @@
+"""A file as named columns, with the means to point at a cell."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from regimerisk.config.errors import InputError
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns as the file has them: text from CSV, typed from Parquet."""
+
+    name: str
+    header: tuple[str, ...]
+    columns: tuple[pa.ChunkedArray, ...]
+    place: Callable[[int], str]  # a row's position -> "line 12" or "row 11"
+    separator: str | None = None
+    notes: tuple[str, ...] = ()
+
+    def is_text(self, column: int) -> bool:
+        kind = self.columns[column].type
+        return bool(
+            pa.types.is_string(kind) or pa.types.is_large_string(kind) or pa.types.is_null(kind)
+        )
+
+    def text(self, column: int) -> pa.ChunkedArray:
+        """A column as trimmed text, with "" for null."""
+        try:
+            cells = self.columns[column].cast(pa.string())
+        except pa.ArrowException:
+            raise self.type_error(column, "text") from None
+        return pc.utf8_trim_whitespace(cells.fill_null(""))
+
+    def cell_error(self, row: int, column: int, problem: str) -> InputError:
+        value = self.columns[column][int(row)].as_py()
+        return InputError(
+            f"{self.name}, {self.place(int(row))}, column {self.header[column]!r}: "
+            f"{'' if value is None else str(value)!r} {problem}"
+        )
+
+    def type_error(self, column: int, wanted: str) -> InputError:
+        return InputError(
+            f"{self.name}: column {self.header[column]!r} holds {self.columns[column].type}. "
+            f"Store it as {wanted}."
+        )

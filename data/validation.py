@@ -1,0 +1,97 @@
+"""Judge a price frame, and return the prices that models may use with what was found.
+
+Cleaning never looks ahead: a row is dropped only for what its own day shows. What takes later
+prices to see, such as a spike that reverses, is flagged and kept, so real crashes stay in.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from regimerisk.config.errors import InputError
+from regimerisk.data.calendars import calendar_name
+from regimerisk.data.frames import DATE_TYPE
+from regimerisk.data.rules import cleaning, patterns, series, sessions
+from regimerisk.data.rules.expectations import Judge
+from regimerisk.data.rules.findings import Rows, findings_frame
+
+
+@dataclass(frozen=True)
+class Validation:
+    """The usable prices, and everything that was noticed on the way."""
+
+    closes: pd.DataFrame  # date x usable symbol, NaN where there is no price
+    log_ranges: pd.DataFrame  # log(high / low) on the same dates, for the symbols that have any
+    findings: pd.DataFrame  # symbol, date (NaT for a whole series), rule, severity, action, detail
+    set_aside: dict[str, str]  # the reason, by symbol
+
+
+def validate(
+    prices: pd.DataFrame, *, symbols: Sequence[str], calendars: Mapping[str, str]
+) -> Validation:
+    """Apply every rule to every symbol in `prices`, and to those of `symbols` that it lacks.
+
+    `calendars` names the exchange calendar of symbols whose names don't tell. If no series is
+    usable, `closes` is empty.
+    """
+    rows = _sorted_rows(prices, symbols)
+    calendar_names = [calendar_name(symbol, calendars) for symbol in rows.symbols]
+    judge = Judge()
+    n_rows = rows.count()
+
+    rows, findings = cleaning.duplicate_dates(judge, rows)
+    price, found = series.choose_prices(rows)
+    findings += found
+    schedule = sessions.match_calendars(rows, calendar_names)
+    findings += sessions.missing_sessions(judge, rows, schedule)
+    findings += sessions.extra_sessions(judge, rows, schedule, price)
+    unusable, found = cleaning.unusable_prices(judge, rows, price)
+    findings += found
+    rows, price = rows.without(unusable), np.delete(price, unusable)
+
+    rejected = series.too_few_prices(judge, rows, n_rows)
+    rejected += series.constant_prices(judge, rows, price)
+    set_aside = dict(sorted((finding.symbol, finding.detail) for finding in rejected))
+    is_aside = np.array([symbol in set_aside for symbol in rows.symbols], dtype=bool)
+    aside = np.flatnonzero(is_aside[rows.code])
+    rows, price = rows.without(aside), np.delete(price, aside)
+
+    ranges, found = cleaning.log_ranges(judge, rows)
+    findings += rejected + found
+    findings += patterns.stale_runs(judge, rows, price)
+    findings += patterns.reversing_spikes(judge, rows, price)
+
+    position, days = pd.factorize(rows.day.view(np.int64), sort=True)
+    dates = pd.DatetimeIndex(days.view("datetime64[D]").astype(DATE_TYPE), name="date")
+    return Validation(
+        closes=_wide(rows, price, position, dates),
+        log_ranges=_wide(rows, ranges, position, dates),
+        findings=findings_frame(findings),
+        set_aside=set_aside,
+    )
+
+
+def _sorted_rows(prices: pd.DataFrame, expected: Sequence[str]) -> Rows:
+    if (incomplete := prices["symbol"].isna() | prices["date"].isna()).any():
+        raise InputError(f"Row {np.argmax(incomplete) + 1} of the prices has no symbol or no date.")
+    code, present = pd.factorize(prices["symbol"])
+    symbols = sorted({*present, *expected})
+    code = pd.Index(symbols).get_indexer(list(present))[code]
+    day = prices["date"].to_numpy().astype("datetime64[D]")
+    order = np.argsort((code.astype(np.int64) << 32) + day.view(np.int64), kind="stable")
+    return Rows(symbols, code[order], day[order], order, prices)
+
+
+def _wide(
+    rows: Rows, values: NDArray[np.float64], position: NDArray[np.intp], dates: pd.DatetimeIndex
+) -> pd.DataFrame:
+    """Dates by the symbols that have any value."""
+    known = ~np.isnan(values)
+    has_any = rows.count(known) > 0
+    table = np.full((has_any.sum(), len(dates)), np.nan)
+    table[(np.cumsum(has_any) - 1)[rows.code[known]], position[known]] = values[known]
+    names = pd.Index(rows.symbols, dtype="str")[has_any]
+    return pd.DataFrame(table.T, dates, names, copy=False)
