@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numba import njit
+from numba.extending import register_jitable
 
 from regimerisk.models.arrays import FloatArray
 from regimerisk.models.regimes.gaussian import (
@@ -40,7 +41,7 @@ class Problem(NamedTuple):
     shrinkage_days: float
 
 
-@njit(cache=True)
+@register_jitable
 def unpack(point: FloatArray, problem: Problem) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Views of the means, the covariances and the transition matrix."""
     n, n_assets = problem.n_regimes, problem.series.shape[0]

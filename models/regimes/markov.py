@@ -18,7 +18,7 @@ MIN_TRANSITION = 1e-10
 _MIN_LOG_DENSITY = -300.0
 _RESCALE_BELOW = 1e-30
 _LOG_TWO = math.log(2.0)
-_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(11, -1, -1))
+_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12))
 
 
 @njit(cache=True, error_model="numpy")
@@ -97,9 +97,11 @@ def to_relative_densities(values: FloatArray) -> float:
             exponent = exponent if exponent > _MIN_LOG_DENSITY else _MIN_LOG_DENSITY
             halvings = np.int32(0.5 - exponent * (1 / _LOG_TWO))
             rest = exponent + halvings * _LOG_TWO
-            series = 0.0
-            for coefficient in _EXP_SERIES:
-                series = series * rest + coefficient
+            c, square = _EXP_SERIES, rest * rest  # Estrin's scheme: three short chains
+            low = c[0] + c[1] * rest + (c[2] + c[3] * rest) * square
+            middle = c[4] + c[5] * rest + (c[6] + c[7] * rest) * square
+            high = c[8] + c[9] * rest + (c[10] + c[11] * rest) * square
+            series = low + (middle + high * (square * square)) * (square * square)
             values[k, t] = series * np.int64((1023 - halvings) << 52).view(np.float64)
     return _total(peaks)
 

@@ -12,9 +12,9 @@ from regimerisk.models.regimes.gaussian import raise_to_floor, weighted_moments
 # The widest regime's variance over the calmest's, the chance of redrawing the regime on a day,
 # the widest regime's share of days over the calmest's, and its mean in standard deviations.
 _FIRST_STARTS = (
-    (4.0, 0.04, 0.5, -0.05),
-    (2.0, 0.004, 1.0, 0.0),
-    (9.0, 0.3, 0.15, -0.3),
+    (4.0, 0.02, 0.5, -0.05),  # long calm spells and shorter storms
+    (1.6, 0.008, 2.0, 0.0),  # a lasting shift in volatility
+    (2.7, 0.7, 0.5, 0.0),  # fat tails with little memory
 )
 _TRIAL_ITERATIONS = 6
 _CONTENDER_GAP = 2.0

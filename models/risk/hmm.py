@@ -1,0 +1,217 @@
+"""The Gaussian hidden Markov model as a risk model, with its exact multi-day distribution."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numba import njit
+from pydantic import Field
+
+from regimerisk.config.errors import FitError, InputError
+from regimerisk.models.arrays import FloatArray
+from regimerisk.models.regimes import HmmFit, fit_hmm
+from regimerisk.models.regimes.hmm import (
+    DEFAULT_MAX_ITERATIONS,
+    DEFAULT_STARTS,
+    DEFAULT_TOLERANCE,
+    DEFAULT_VARIANCE_FLOOR,
+    MIN_DAYS_PER_REGIME,
+    StartingDistribution,
+)
+from regimerisk.models.regimes.horizon import cosine_coefficients, occupancy_counts
+from regimerisk.models.regimes.markov import filter_step
+from regimerisk.models.risk.distributions import NormalMixture
+from regimerisk.models.risk.interface import (
+    Distribution,
+    FitReport,
+    Forecaster,
+    Parameter,
+    RiskModel,
+    Window,
+)
+
+_MAX_OCCUPANCY_CELLS = 128
+"""Beyond this many combinations of days per regime, the cosine series is the quicker form."""
+
+
+class Hmm(RiskModel):
+    """Normal log returns whose mean and volatility follow a hidden Markov chain."""
+
+    n_regimes: int = Field(2, ge=1, le=10, description="The number of regimes.")
+    starting_distribution: StartingDistribution = Field(
+        "stationary",
+        description="The regime probabilities of a window's first day: stationary or estimated.",
+    )
+    n_starts: int = Field(
+        DEFAULT_STARTS, ge=1, description="How many starting points each fit tries."
+    )
+    tolerance: float = Field(
+        DEFAULT_TOLERANCE, gt=0, description="The gain in log-likelihood below which a fit stops."
+    )
+    max_iterations: int = Field(
+        DEFAULT_MAX_ITERATIONS, ge=1, description="The most EM steps from one starting point."
+    )
+    variance_floor: float = Field(
+        DEFAULT_VARIANCE_FLOOR,
+        ge=1e-6,
+        lt=1,
+        description="The least variance of a regime, as a share of the window's variance.",
+    )
+
+    def fit(self, window: Window) -> Forecaster:
+        n_days, needed = window.log_returns.size, MIN_DAYS_PER_REGIME * self.n_regimes
+        if n_days < needed:
+            raise FitError(
+                f"{n_days} days are too few for n_regimes={self.n_regimes}, which needs {needed}; "
+                "use a longer window or fewer regimes"
+            )
+        return HmmForecaster(
+            fit_hmm(
+                window.log_returns,
+                self.n_regimes,
+                starting_distribution=self.starting_distribution,
+                n_starts=self.n_starts,
+                tolerance=self.tolerance,
+                max_iterations=self.max_iterations,
+                variance_floor=self.variance_floor,
+            )
+        )
+
+
+class HmmForecaster(Forecaster):
+    """Filters the regime of one asset day by day, at the parameters of `fit`."""
+
+    def __init__(self, fit: HmmFit) -> None:
+        self.report = _report(fit)
+        self._means = fit.means[:, 0].copy()
+        self._volatilities = fit.volatilities[:, 0].copy()
+        self._transition_matrix = fit.transition_matrix.copy()
+        self._probabilities = fit.filtered_probabilities[-1].copy()
+        self._laws: dict[int, Callable[[FloatArray], Distribution]] = {}
+
+    def update(self, log_return: float, log_range: float) -> None:
+        if not math.isfinite(log_return):
+            raise InputError(f"the day's log return is {log_return}; drop or fill that day")
+        self._probabilities = _filter_return(
+            self._probabilities,
+            self._transition_matrix,
+            self._means,
+            self._volatilities,
+            log_return,
+        )
+
+    def distribution(self, horizon_days: int) -> Distribution:
+        if horizon_days not in self._laws:
+            self._laws[horizon_days] = self._law(horizon_days)
+        return self._laws[horizon_days](self._probabilities)
+
+    def regime_probabilities(self) -> FloatArray:
+        return self._probabilities.copy()
+
+    def _law(self, horizon_days: int) -> Callable[[FloatArray], Distribution]:
+        """The map from today's regime probabilities to the distribution, which is linear."""
+        if horizon_days < 1:
+            raise InputError(f"horizon_days must be 1 or more (got {horizon_days})")
+        n_cells = (int(horizon_days) + 1) ** (self._means.size - 1)
+        if horizon_days == 1 or n_cells <= _MAX_OCCUPANCY_CELLS:
+            days, weights = occupancy_counts(self._transition_matrix, horizon_days)
+            means, deviations = days @ self._means, np.sqrt(days @ self._volatilities**2)
+            return lambda today: NormalMixture(today.dot(weights), means, deviations)
+        coefficients, low, high = cosine_coefficients(
+            self._transition_matrix, self._means, self._volatilities, horizon_days
+        )
+        return lambda today: CosineSeries(today.dot(coefficients), low, high)
+
+
+class CosineSeries(Distribution):
+    """A log return within [low, high], given E[cos(k pi (x - low) / (high - low))] for each k."""
+
+    def __init__(self, coefficients: FloatArray, low: float, high: float) -> None:
+        self.coefficients, self.low, self.high = coefficients, low, high
+
+    def tail_risk(self, tail_probabilities: FloatArray) -> tuple[FloatArray, FloatArray]:
+        return _cosine_tail_risk(self.coefficients, self.low, self.high, tail_probabilities)
+
+    def cdf(self, log_return: float) -> float:
+        point = min(max(log_return, self.low), self.high)
+        return min(max(_cosine_sums(self.coefficients, self.low, self.high, point)[0], 0.0), 1.0)
+
+
+def _report(fit: HmmFit) -> FitReport:
+    errors = fit.standard_errors
+    estimates = {
+        "mean": (fit.means[:, 0], errors.means[:, 0]),
+        "volatility": (fit.volatilities[:, 0], errors.volatilities[:, 0]),
+        **{
+            f"transition_to_{j}": (fit.transition_matrix[:, j], errors.transition_matrix[:, j])
+            for j in range(len(fit.means))
+        },
+        "expected_duration": (fit.expected_durations, errors.expected_durations),
+        "stationary_probability": (fit.stationary_probabilities, errors.stationary_probabilities),
+    }
+    parameters = tuple(
+        Parameter(name, regime, float(values[regime]), float(standard_errors[regime]))
+        for regime in range(len(fit.means))
+        for name, (values, standard_errors) in estimates.items()
+        if math.isfinite(values[regime])  # a lone regime lasts for ever
+    )
+    return FitReport(parameters, fit.converged, fit.log_likelihood, fit.bic)
+
+
+@njit(cache=True)
+def _filter_return(
+    probabilities: FloatArray,
+    transition_matrix: FloatArray,
+    means: FloatArray,
+    volatilities: FloatArray,
+    log_return: float,
+) -> FloatArray:
+    log_densities = np.empty(means.size)
+    for k in range(means.size):
+        score = (log_return - means[k]) / volatilities[k]
+        log_densities[k] = -0.5 * score * score - math.log(volatilities[k])
+    return filter_step(probabilities, transition_matrix, log_densities)
+
+
+@njit(cache=True, error_model="numpy")
+def _cosine_sums(
+    coefficients: FloatArray, low: float, high: float, point: float
+) -> tuple[float, float, float]:
+    """The distribution function, the density and E[exp(x); x < point]."""
+    spacing = math.pi / (high - low)
+    turn_cos, turn_sin = math.cos(spacing * (point - low)), math.sin(spacing * (point - low))
+    growth, least_growth = math.exp(point), math.exp(low)
+    probability, density, wealth = 0.5 * (point - low), 0.5, 0.5 * (growth - least_growth)
+    cos, sin = 1.0, 0.0
+    for k in range(1, coefficients.size):
+        cos, sin = cos * turn_cos - sin * turn_sin, sin * turn_cos + cos * turn_sin
+        frequency = k * spacing
+        probability += coefficients[k] * sin / frequency
+        density += coefficients[k] * cos
+        integral = growth * (cos + frequency * sin) - least_growth
+        wealth += coefficients[k] * integral / (1 + frequency * frequency)
+    scale = 2 / (high - low)
+    return scale * probability, scale * density, scale * wealth
+
+
+@njit(cache=True, error_model="numpy")
+def _cosine_tail_risk(
+    coefficients: FloatArray, low: float, high: float, tails: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    var, es = np.empty(tails.size), np.empty(tails.size)
+    point, wealth_in_tail = 0.5 * (low + high), 0.0
+    for i in range(tails.size - 1, -1, -1):  # each quantile is the first guess at the next
+        below, above = low, high
+        for _ in range(200):  # Newton's method, with bisection when it leaves the bracket
+            probability, density, wealth_in_tail = _cosine_sums(coefficients, low, high, point)
+            if probability > tails[i]:
+                above = point
+            else:
+                below = point
+            step = (tails[i] - probability) / max(density, 1e-300)
+            if min(abs(step), above - below) < 1e-13 * (high - low):
+                break
+            point = point + step if below < point + step < above else 0.5 * (below + above)
+        var[i] = -math.expm1(point)
+        es[i] = max(1 - wealth_in_tail / tails[i], var[i])
+    return var, es
