@@ -1,0 +1,24 @@
+"""Strategies, and the walk-forward backtest that trades them."""
+
+from regimerisk.models.portfolio.baselines import EqualWeight, MaxSharpe, MinVariance
+from regimerisk.models.portfolio.decisions import Decision
+from regimerisk.models.portfolio.engine import PortfolioBacktest, backtest_strategy
+from regimerisk.models.portfolio.interface import History, Strategy
+from regimerisk.models.portfolio.market import CASH
+from regimerisk.models.portfolio.regime_mean_variance import RegimeMeanVariance
+from regimerisk.models.portfolio.regime_moments import RegimeMoments, estimate_regime_moments
+
+__all__ = [
+    "CASH",
+    "Decision",
+    "EqualWeight",
+    "History",
+    "MaxSharpe",
+    "MinVariance",
+    "PortfolioBacktest",
+    "RegimeMeanVariance",
+    "RegimeMoments",
+    "Strategy",
+    "backtest_strategy",
+    "estimate_regime_moments",
+]

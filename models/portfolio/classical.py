@@ -4,6 +4,8 @@ Means are in excess of cash, over the same period as the covariance. Where `max_
 low for a fully invested portfolio to exist, the weights are equal.
 """
 
+from functools import cache
+
 import numpy as np
 from scipy.optimize import brentq
 
@@ -34,21 +36,25 @@ def max_sharpe_weights(
 
     # The efficient portfolio for a risk tolerance is the tangent one where tolerance * mean
     # equals variance. The gap is piecewise linear in the tolerance, so secants hit its root.
-    def tangency_gap(risk_tolerance: float) -> float:
+    @cache
+    def efficient(risk_tolerance: float) -> FloatArray:
         nonlocal weights
         weights = minimize_quadratic(covariance, risk_tolerance * means, caps, weights)
-        return float(risk_tolerance * (means @ weights) - weights @ covariance @ weights)
+        return weights
+
+    def tangency_gap(risk_tolerance: float) -> float:
+        portfolio = efficient(risk_tolerance)
+        return float(risk_tolerance * (means @ portfolio) - portfolio @ covariance @ portfolio)
 
     highest = 2 * float(weights @ covariance @ weights / (means @ weights))
     if highest <= 0:
         return weights
-    lowest = highest
     # The gap is positive at `highest`. It stays so down to zero if a riskless mix beats cash.
     for _ in range(12):
-        highest, lowest = lowest, lowest / 16
-        if tangency_gap(lowest) < -1e-12 * lowest * abs(means @ weights):
-            tangency_gap(brentq(tangency_gap, lowest, 2 * highest, xtol=1e-11 * lowest))
-            break
+        lowest = highest / 16
+        if tangency_gap(lowest) < 0:
+            return efficient(brentq(tangency_gap, lowest, highest, xtol=1e-11 * lowest))
+        highest = lowest
     return weights
 
 

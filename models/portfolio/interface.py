@@ -30,3 +30,10 @@ class Strategy(Options, ABC):
     @abstractmethod
     def decide(self, history: History) -> FloatArray:
         """Target weights by asset; the rest is cash. Uses `history` alone, or raises FitError."""
+
+    def gross_exposure_limit(self) -> float | None:
+        """The most that the absolute weights may sum to, for a strategy that shorts or borrows.
+
+        None means long only, without borrowing.
+        """
+        return None

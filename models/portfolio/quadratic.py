@@ -134,4 +134,4 @@ def _newton_step(matrix: FloatArray, gradient: FloatArray, curvature: float) -> 
     system[diagonal, diagonal] += RIDGE * (1 + system[diagonal, diagonal])
     right_side = np.zeros(size + 1)
     right_side[:size] = (gradient[0] - gradient) / curvature
-    return np.linalg.solve(system, right_side)[:size]
+    return np.asarray(np.linalg.solve(system, right_side)[:size], dtype=np.float64)

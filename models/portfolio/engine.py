@@ -1,0 +1,161 @@
+"""The walk-forward backtest of a strategy. It alone decides what past a strategy sees."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import compress
+
+import numpy as np
+import pandas as pd
+
+from regimerisk.config.errors import InputError
+from regimerisk.config.settings import PortfolioSettings
+from regimerisk.models.arrays import FloatArray, frozen_copy
+from regimerisk.models.portfolio.accounting import DELISTING_DAYS, Ledger, keep_books
+from regimerisk.models.portfolio.decisions import Decision, decision_key, make_decision
+from regimerisk.models.portfolio.eligibility import eligible_assets
+from regimerisk.models.portfolio.interface import History, Strategy
+from regimerisk.models.portfolio.market import CASH, Market, build_market
+from regimerisk.models.portfolio.metrics import performance_metrics
+
+
+@dataclass(frozen=True)
+class PortfolioBacktest:
+    """What a strategy held, and what came of it."""
+
+    weights: pd.DataFrame
+    """rebalance_date (the decision's), symbol, weight, previous_weight (drifted); with cash."""
+    wealth: pd.DataFrame
+    """date, wealth: after costs, and one at the first decision."""
+    events: pd.DataFrame
+    """date, symbol (missing for the whole portfolio), event, detail."""
+    metrics: dict[str, float]
+    decisions: tuple[Decision, ...]
+    """One for each rebalance date. A later backtest takes them, by key, as `known`."""
+
+
+def backtest_strategy(
+    strategy: Strategy,
+    prices: pd.DataFrame,
+    settings: PortfolioSettings,
+    *,
+    allow_cash: bool,
+    riskless_rates: pd.Series | None = None,
+    known: Mapping[int, Decision] | None = None,
+    identity: str = "",
+    progress: Callable[[int, int], None] | None = None,
+) -> PortfolioBacktest:
+    """Run `strategy` over `prices`: dates by symbol, with NaN where there is no close.
+
+    `riskless_rates` are yearly fractions by date; before the first, `settings.riskless_rate`
+    applies. A decision whose key is in `known` is reused without calling the strategy, so
+    `identity` must change whenever the strategy, its options or its code do. `progress` is told
+    the decisions done and their total.
+    """
+    if len(prices) <= settings.window:
+        raise InputError(
+            f"a portfolio window of {settings.window} returns needs {settings.window + 1} dates "
+            f"of prices, and there are {len(prices)}; use more history or lower portfolio.window"
+        )
+    market = build_market(prices, settings.riskless_rate, riskless_rates)
+    rows = range(settings.window, len(prices), settings.rebalance_every)
+    dates = market.dates[settings.window :: settings.rebalance_every]
+    columns = {symbol: column for column, symbol in enumerate(market.symbols)}
+
+    decisions: list[Decision] = []
+    targets = np.zeros((len(rows), len(columns)))
+    previous_target = np.zeros(len(columns))
+    for row, target in zip(rows, targets, strict=True):
+        history = _history_at(market, row, previous_target, settings, allow_cash)
+        key = decision_key(identity, history)
+        decision = known.get(key) if known is not None else None
+        if decision is None:
+            decision = make_decision(strategy, history, key, f"{market.dates[row]:%Y-%m-%d}")
+        target[[columns[symbol] for symbol in decision.symbols]] = decision.weights
+        previous_target = target
+        decisions.append(decision)
+        if progress is not None:
+            progress(len(decisions), len(rows))
+
+    limit = strategy.gross_exposure_limit()
+    ledger = keep_books(market, targets, settings, 1.0 if limit is None else limit)
+    metrics = performance_metrics(
+        ledger.wealth,
+        market.cash_returns()[settings.window :],
+        ledger.traded,
+        settings.cost,
+        years=market.years[-1] - market.years[settings.window],
+    )
+    metrics["rebalances"] = len(decisions)
+    metrics["failed_decisions"] = sum(decision.failure is not None for decision in decisions)
+    return PortfolioBacktest(
+        weights=_weights_table(dates, market.symbols, targets, ledger.held_weights),
+        wealth=pd.DataFrame({"date": market.dates[settings.window :], "wealth": ledger.wealth}),
+        events=_events_table(market, rows, decisions, ledger),
+        metrics=metrics,
+        decisions=tuple(decisions),
+    )
+
+
+def _history_at(
+    market: Market,
+    row: int,
+    previous_target: FloatArray,
+    settings: PortfolioSettings,
+    allow_cash: bool,
+) -> History:
+    start = row - settings.window
+    window = market.returns[start + 1 : row + 1]
+    is_eligible = eligible_assets(window, market.price_ages[start : row + 1])
+    years_per_row = (market.years[row] - market.years[start]) / settings.window
+    return History(
+        symbols=tuple(compress(market.symbols, is_eligible)),
+        returns=frozen_copy(window.compress(is_eligible, axis=1)),
+        riskless_return=float(np.expm1(np.log1p(market.riskless_rates[row]) * years_per_row)),
+        previous_weights=frozen_copy(previous_target[is_eligible]),
+        allow_cash=bool(allow_cash),
+        horizon_days=settings.rebalance_every,
+    )
+
+
+def _weights_table(
+    dates: pd.DatetimeIndex, symbols: Sequence[str], targets: FloatArray, held: FloatArray
+) -> pd.DataFrame:
+    targets, held = _with_cash(targets), _with_cash(held)
+    decisions, assets = np.nonzero((targets != 0) | (held != 0))
+    return pd.DataFrame(
+        {
+            "rebalance_date": dates[decisions],
+            "symbol": pd.array([*symbols, CASH], dtype="str").take(assets),
+            "weight": targets[decisions, assets],
+            "previous_weight": held[decisions, assets],
+        }
+    )
+
+
+def _with_cash(weights: FloatArray) -> FloatArray:
+    cash = 1 - weights.sum(axis=1)
+    return np.column_stack((weights, np.where(np.abs(cash) < 1e-11, 0.0, cash)))
+
+
+def _events_table(
+    market: Market, rows: range, decisions: Sequence[Decision], ledger: Ledger
+) -> pd.DataFrame:
+    events: list[tuple[int, str | None, str, str]] = [
+        (row, None, "decision_failed", decision.failure)
+        for row, decision in zip(rows, decisions, strict=True)
+        if decision.failure is not None
+    ]
+    for offset, asset in np.argwhere(ledger.forced_sales):
+        row = rows.start + offset
+        last_close = market.dates[row - market.price_ages[row, asset]]
+        detail = f"no close for {DELISTING_DAYS} days; closed at its price of {last_close:%Y-%m-%d}"
+        events.append((row, market.symbols[asset], "sold_at_last_price", detail))
+    if ledger.wealth[-1] == 0:
+        row = rows.start + int(ledger.wealth.argmin())
+        events.append((row, None, "ruin", "wealth reached zero, and trading stopped"))
+    events.sort(key=lambda event: event[0])
+    table = pd.DataFrame(
+        [event[1:] for event in events], columns=["symbol", "event", "detail"], dtype="str"
+    )
+    table.insert(0, "date", market.dates.take([event[0] for event in events]))
+    return table
