@@ -4,6 +4,7 @@ Means are in excess of cash, over the same period as the covariance. Where `max_
 low for a fully invested portfolio to exist, the weights are equal.
 """
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -34,26 +35,22 @@ def max_sharpe_weights(
     if means @ weights <= 0:
         return minimize_quadratic(covariance, np.zeros(len(means)), caps)
 
-    # The efficient portfolio for a risk tolerance is the tangent one where tolerance * mean
-    # equals variance. The gap is piecewise linear in the tolerance, so secants hit its root.
     @cache
     def efficient(risk_tolerance: float) -> FloatArray:
         nonlocal weights
         weights = minimize_quadratic(covariance, risk_tolerance * means, caps, weights)
         return weights
 
-    def tangency_gap(risk_tolerance: float) -> float:
-        portfolio = efficient(risk_tolerance)
-        return float(risk_tolerance * (means @ portfolio) - portfolio @ covariance @ portfolio)
-
+    # Arguments, not a closure: brentq keeps its function in a cycle, which would pin the matrix.
+    problem = efficient, means, covariance
     highest = 2 * float(weights @ covariance @ weights / (means @ weights))
     if highest <= 0:
         return weights
     # The gap is positive at `highest`. It stays so down to zero if a riskless mix beats cash.
     for _ in range(12):
         lowest = highest / 16
-        if tangency_gap(lowest) < 0:
-            return efficient(brentq(tangency_gap, lowest, highest, xtol=1e-11 * lowest))
+        if _tangency_gap(lowest, *problem) < 0:
+            return efficient(brentq(_tangency_gap, lowest, highest, problem, xtol=1e-11 * lowest))
         highest = lowest
     return weights
 
@@ -113,6 +110,17 @@ def ledoit_wolf_covariance(
     covariance *= 1 - intensity
     covariance.flat[:: n_assets + 1] += intensity * (variances if keep_variances else mean_variance)
     return covariance
+
+
+def _tangency_gap(
+    risk_tolerance: float,
+    efficient: Callable[[float], FloatArray],
+    means: FloatArray,
+    covariance: FloatArray,
+) -> float:
+    """Zero at the tangent portfolio, and piecewise linear, so that secants hit the root."""
+    weights = efficient(risk_tolerance)
+    return float(risk_tolerance * (means @ weights) - weights @ covariance @ weights)
 
 
 def _caps(n_assets: int, max_weight: float) -> FloatArray:

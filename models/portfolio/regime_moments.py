@@ -75,8 +75,6 @@ def estimate_regime_moments(returns: FloatArray, n_regimes: int = 2) -> RegimeMo
 
 
 def _converged_fit(returns: FloatArray, n_regimes: int) -> HmmFit:
-    # Holidays give one asset many returns of exactly zero. Without the prior days, they would
-    # make a regime of their own, with no variance.
     fit = fit_hmm(returns, n_regimes, shrinkage_days=PRIOR_DAYS)
     if not fit.converged:
         raise FitError("the hidden Markov model did not converge")
