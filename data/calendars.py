@@ -16,6 +16,8 @@ FIRST_KNOWN_DAY = pd.Timestamp("1900-01-01")
 LAST_KNOWN_DAY = pd.Timestamp("2200-12-31")
 # Built beyond what was asked, so that the days after the last price need no second build.
 _MARGIN = pd.Timedelta(days=800)
+# The default run's calendars take a short cut, which a test holds equal to the library's answer.
+_WEEKDAYS_LESS_HOLIDAYS = ("XNYS", "XHKG")
 
 _DEMO_STOCKS = (
     *("AAPL", "AMD", "BAC", "BBY", "CVX", "GE", "HD", "JNJ", "JPM", "KO"),
@@ -71,8 +73,7 @@ def sessions_between(calendar: str, first: pd.Timestamp, last: pd.Timestamp) -> 
         if known is None or first < known.first or last > known.last:
             start = max(min(first, known.first if known else first) - _MARGIN, earliest)
             end = min(max(last, known.last if known else last) + _MARGIN, latest)
-            days = kind(start=start, end=end).sessions
-            known = _built[name] = Sessions(start, end, pd.DatetimeIndex(days, freq=None))
+            known = _built[name] = Sessions(start, end, _trading_days(name, start, end))
     days = known.days[(known.days >= first) & (known.days <= last)]
     return Sessions(first, last, days.astype(DATE_TYPE))
 
@@ -82,12 +83,24 @@ def next_sessions(calendar: str | None, after: pd.Timestamp, count: int) -> pd.D
     first = pd.Timestamp(after).normalize() + pd.Timedelta(days=1)
     last = first + pd.Timedelta(days=2 * count + 60)
     days = pd.date_range(first, last, unit="us")
-    is_open = days.dayofweek < 5
+    is_open = days.day_of_week < 5
     if calendar is not None:
         known = sessions_between(calendar, first, last)
         covered = (days >= known.first) & (days <= known.last)
         is_open[covered] = days[covered].isin(known.days)
     return pd.DatetimeIndex(days[is_open][:count], freq=None, name="date")
+
+
+def _trading_days(name: str, start: pd.Timestamp, end: pd.Timestamp) -> pd.DatetimeIndex:
+    kind = _calendar_class(name)
+    if name not in _WEEKDAYS_LESS_HOLIDAYS:
+        return pd.DatetimeIndex(kind(start=start, end=end).sessions, freq=None)
+    rules = object.__new__(kind)  # the constructor spends most of its time on opening hours
+    holidays = pd.DatetimeIndex(
+        [*rules.regular_holidays.holidays(start, end), *rules.adhoc_holidays]
+    )
+    days = pd.date_range(start, end)
+    return days[(days.day_of_week < 5) & ~days.isin(holidays)]
 
 
 def _resolve(name: str, setting: str) -> str:

@@ -161,8 +161,8 @@ def _day_and_month_keys(
 
 def _refuse_shifted_days(table: Table, column: int, times: pd.DatetimeIndex) -> None:
     """Midnight east of Greenwich is the day before in UTC, which shows as Sunday evenings."""
-    shifted = (times.dayofweek == 6) & (times.hour >= 11)
-    if shifted.any() and not (times.dayofweek == 5).any():
+    shifted = (times.day_of_week == 6) & (times.hour >= 11)
+    if shifted.any() and not (times.day_of_week == 5).any():
         raise table.cell_error(
             int(np.argmax(shifted)),
             column,

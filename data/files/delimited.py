@@ -37,7 +37,7 @@ def read_delimited(text: Text, name: str) -> Table:
 
     try:
         columns = _read_regular(body, header)
-        rows = (line for line, _ in _records(body, header, name))
+        rows: Iterator[int] = (line for line, _ in _records(body, header, name))
         lines: list[int] = []
     except pa.ArrowInvalid:
         columns, lines = _read_ragged(body, header, name, notes)
@@ -56,7 +56,8 @@ def _find_header(lines: list[str], name: str) -> _Header:
     filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip(" \t\r\n,;|")]
     if not filled:
         raise InputError(f"{name}: the file is empty.")
-    named, unnamed = [], []
+    named: list[_Header] = []
+    unnamed: list[_Header] = []
     for separator in SEPARATORS:
         if separator == " " and (named or unnamed):
             break

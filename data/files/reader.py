@@ -1,6 +1,7 @@
 """From a price file to a price frame."""
 
 from pathlib import Path
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from regimerisk.data.files.decode import UNREADABLE
 from regimerisk.data.files.formats import read_table
 from regimerisk.data.files.layout import Layout, find_layout
 from regimerisk.data.files.rows import Rows, read_rows
+from regimerisk.data.files.table import Table
 from regimerisk.data.frames import Load, price_frame
 
 # With more than this share of rows repeating a day, a file is not one price per symbol and day.
@@ -74,14 +76,7 @@ def _stacked_prices(rows: Rows, layout: Layout, fallback: str) -> tuple[pd.DataF
     symbols = None
     if layout.symbol is not None:
         roles["symbol"] = layout.symbol
-        names = table.text(layout.symbol)
-        for flags, problem in (
-            (pc.equal(names, ""), "is no symbol. Give every row its symbol."),
-            (pc.match_substring(names, UNREADABLE), "is not UTF-8. Save the file as UTF-8 CSV."),
-        ):
-            if (row := pc.index(flags, True).as_py()) >= 0:
-                raise table.cell_error(row, layout.symbol, problem)
-        symbols = names.to_pandas()
+        symbols = _read_symbols(table, layout.symbol)
     _refuse_repeated_days(rows, layout, symbols)
     prices = pd.DataFrame(
         {
@@ -94,6 +89,24 @@ def _stacked_prices(rows: Rows, layout: Layout, fallback: str) -> tuple[pd.DataF
     kind = f"one series, {fallback}" if symbols is None else "long table"
     understood = ", ".join(f"{role} from {table.header[at]!r}" for role, at in roles.items())
     return price_frame(prices), [f"{kind}: {understood}"]
+
+
+def _read_symbols(table: Table, column: int) -> pd.Series:
+    """Symbols as written. Two spellings of one are refused, as they would split its series."""
+    names = table.text(column)
+    spellings: dict[str, str] = {}
+    for name in pc.unique(names).to_pylist():
+        first = spellings.setdefault(normalize("NFKC", name).casefold().rstrip("."), name)
+        if not name or not name.isprintable():
+            problem = "is no symbol. Give every row its symbol, in plain characters."
+        elif UNREADABLE in name:
+            problem = "is not UTF-8. Save the file as UTF-8 CSV."
+        elif name != first:
+            problem = f"looks like {first!r} on an earlier row. Spell each symbol one way."
+        else:
+            continue
+        raise table.cell_error(pc.index(names, name).as_py(), column, problem)
+    return names.to_pandas()
 
 
 def _refuse_repeated_days(rows: Rows, layout: Layout, symbols: pd.Series | None) -> None:

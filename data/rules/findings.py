@@ -37,10 +37,9 @@ class Rows:
     def without(self, positions: Positions) -> "Rows":
         if len(positions) == 0:
             return self
-        code, day, source = (
-            np.delete(array, positions) for array in (self.code, self.day, self.source)
-        )
-        return Rows(self.symbols, code, day, source, self.frame)
+        keep = np.ones(len(self.code), dtype=bool)
+        keep[positions] = False
+        return Rows(self.symbols, self.code[keep], self.day[keep], self.source[keep], self.frame)
 
     def continues(self) -> NDArray[np.bool_]:
         """Whether each row has the same symbol as the row before."""
