@@ -18,7 +18,7 @@ from regimerisk.models.portfolio.interface import History, Strategy
 from regimerisk.models.portfolio.search import search_weights
 
 _EVALUATIONS_PER_ASSET = 400
-_MOST_EVALUATIONS = 2000
+_MOST_EVALUATIONS = 1500
 
 
 class MarkovLogUtility(Strategy):
