@@ -1,14 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PACKAGES := cli config data flows models sql tasks
+PACKAGES := cli config data flows models report sql tasks
 
-.PHONY: demo test install lint types
+.PHONY: demo test install lint types docs
 
 demo: install
 	$(BIN)/regimerisk run --demo
 
 test: lint types
 	$(BIN)/python -P -m pytest -n 2 --dist loadgroup
+
+docs: install
+	$(BIN)/python -P docs/generate.py
 
 install: .venv/installed
 

@@ -5,6 +5,7 @@ from regimerisk.models.portfolio.decisions import Decision
 from regimerisk.models.portfolio.engine import PortfolioBacktest, backtest_strategy
 from regimerisk.models.portfolio.interface import History, Strategy
 from regimerisk.models.portfolio.market import CASH
+from regimerisk.models.portfolio.markov_log_utility import MarkovLogUtility
 from regimerisk.models.portfolio.regime_mean_variance import RegimeMeanVariance
 from regimerisk.models.portfolio.regime_moments import RegimeMoments, estimate_regime_moments
 
@@ -13,6 +14,7 @@ __all__ = [
     "Decision",
     "EqualWeight",
     "History",
+    "MarkovLogUtility",
     "MaxSharpe",
     "MinVariance",
     "PortfolioBacktest",

@@ -1,0 +1,43 @@
+"""The `regimerisk` command. Exit status: 0 done, 1 the run failed, 2 bad input or usage."""
+
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from regimerisk.cli import init, reading, running
+from regimerisk.cli.output import show_logs
+from regimerisk.config.errors import InputError, RegimeriskError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+for command in (running.run, running.ingest, reading.sql, reading.runs, init.init):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(version("regimerisk"))
+        raise typer.Exit
+
+
+@app.callback()
+def _regimerisk(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Market regimes, VaR and ES backtests and Markov portfolios, stored in DuckDB."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    show_logs()
+    try:
+        app(arguments, prog_name="regimerisk")
+    except RegimeriskError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+
+
+if __name__ == "__main__":
+    main()

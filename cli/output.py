@@ -1,0 +1,97 @@
+"""Printing. Results go to standard output, and logs to standard error."""
+
+import csv
+import datetime as dt
+import json
+import logging
+import math
+import re
+import sys
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from enum import StrEnum
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from regimerisk.report.summary import Summary
+
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+_NUMBER = re.compile(r"-|[-+]?[\d.,]+(e[-+]?\d+)?%?")
+
+
+class Format(StrEnum):
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+def show_logs() -> None:
+    """Send our own messages to standard error, and leave Prefect's to its UI."""
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(logging.Formatter("%(asctime)s  %(message)s", "%H:%M:%S"))
+    logger = logging.getLogger("regimerisk")
+    logger.handlers, logger.propagate = [handler], False
+    logger.setLevel(logging.INFO)
+
+
+def print_rows(columns: Sequence[str], rows: Iterable[Sequence[Any]], form: Format) -> None:
+    if form is Format.csv:
+        writer = csv.writer(sys.stdout, lineterminator="\n")
+        writer.writerow(map(spreadsheet_text, columns))
+        writer.writerows(map(spreadsheet_text, row) for row in rows)
+    elif form is Format.json:
+        objects = (json.dumps(_plain(dict(zip(columns, row, strict=True)))) for row in rows)
+        print("[" + ",\n".join(objects) + "]")
+    else:
+        print_table(columns, [[_cell(value) for value in row] for row in rows])
+
+
+def print_table(columns: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """Aligned columns that are never cut short, with numbers to the right."""
+    lines = [[_CONTROL.sub(" ", cell) for cell in row] for row in (columns, *rows)]
+    by_column = list(zip(*lines, strict=True))
+    widths = [max(map(len, cells)) for cells in by_column]
+    numeric = [all(_NUMBER.fullmatch(cell) for cell in cells[1:] if cell) for cells in by_column]
+    lines.insert(1, ["-" * width for width in widths])
+    for line in lines:
+        cells = zip(line, widths, numeric, strict=True)
+        print("  ".join(c.rjust(w) if right else c.ljust(w) for c, w, right in cells).rstrip())
+
+
+def print_summary(summary: "Summary") -> None:
+    print(summary.headline)
+    for table in summary.tables:
+        print(f"\n{table.title}")
+        print_table(table.columns, table.rows)
+    if summary.notes:
+        print("", *(_CONTROL.sub(" ", note) for note in summary.notes), sep="\n")
+
+
+def spreadsheet_text(value: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
+        return f"'{value}"
+    return value
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, dt.datetime):
+        return value.isoformat(" ", "seconds")
+    if isinstance(value, float):
+        return f"{value:.2f}" if 1e4 <= abs(value) < 1e15 else f"{value:.6g}"
+    return "" if value is None else str(value)
+
+
+def _plain(value: Any) -> Any:
+    """What JSON can hold. It has no NaN or infinity, so they become null."""
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, Decimal):
+        return int(value) if value == value.to_integral_value() else float(value)
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, dt.date):
+        return value.isoformat()
+    return value if value is None or isinstance(value, int | str) else str(value)

@@ -1,0 +1,23 @@
+"""Loading and validating files with no backtest. It is quick, so it needs no Prefect server."""
+
+from pathlib import Path
+
+from regimerisk.config.loading import load_settings
+from regimerisk.config.settings import DataSettings, Settings
+from regimerisk.tasks.ingest import Ingested, read_files, store_load
+from regimerisk.tasks.lifecycle import open_run
+from regimerisk.tasks.validate import validate
+
+
+def ingest_files(home: Path, paths: list[Path], symbol: str | None, config: str | None) -> str:
+    """Store and validate the files' prices, and return the run's id."""
+    calendars = load_settings(home, config).data.calendars
+    data = DataSettings(prices=tuple(path.resolve() for path in paths), calendars=calendars)
+    settings = Settings(data=data)
+    load = read_files(paths, symbol)
+    with open_run(home, "ingest", settings.model_dump_json(include={"data"})) as run:
+        store_load(run.warehouse, load, "file")
+        validate.fn(
+            run, settings, Ingested(tuple(sorted(load.prices["symbol"].unique())), load.failures)
+        )
+    return run.id

@@ -1,0 +1,117 @@
+"""A Prefect server on loopback, in a child process that ends when its parent does.
+
+Prefect's own temporary server outlives a killed run, and starts only after the slow imports.
+Nothing here imports Prefect into the parent, so the server starts while those imports go on.
+"""
+
+import gc
+import os
+import socket
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from http.client import HTTPConnection, HTTPException
+from pathlib import Path
+
+from regimerisk.config.errors import RegimeriskError
+
+HOST = "127.0.0.1"
+STARTUP_SECONDS = 180
+_TEMPORARY = {
+    "PREFECT_UI_ENABLED": "0",
+    "PREFECT__SERVER_EPHEMERAL": "1",
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "0.2",
+    "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL": "0.2",
+}
+
+
+@dataclass(frozen=True)
+class LocalServer:
+    port: int
+    process: subprocess.Popen[bytes]
+    log: Path
+
+    @property
+    def api_url(self) -> str:
+        return f"http://{HOST}:{self.port}/api"
+
+    def wait_until_ready(self) -> None:
+        deadline = time.monotonic() + STARTUP_SECONDS
+        while not is_healthy(self.port):
+            if self.process.poll() is not None or time.monotonic() > deadline:
+                raise RegimeriskError(f"the Prefect server did not start; see {self.log}")
+            time.sleep(0.05)
+
+
+def prefect_home(home: Path) -> Path:
+    """Where Prefect keeps its own records: PREFECT_HOME, or else a folder in the home."""
+    return Path(os.environ.get("PREFECT_HOME") or home / "prefect").expanduser()
+
+
+def is_healthy(port: int) -> bool:
+    connection = HTTPConnection(HOST, port, timeout=5)
+    try:
+        connection.request("GET", "/api/health")
+        return connection.getresponse().status == 200
+    except (OSError, HTTPException):
+        return False
+    finally:
+        connection.close()
+
+
+@contextmanager
+def local_server(folder: Path, port: int = 0) -> Iterator[LocalServer]:
+    """Start a server that keeps its records in `folder`. It is not ready yet on entry."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with socket.create_server((HOST, port)) as probe:
+        port = probe.getsockname()[1]
+    environment = os.environ | _TEMPORARY
+    environment |= {"PREFECT_HOME": str(folder), "PREFECT__SERVER_FINAL": "1"}
+    log = folder / "server.log"
+    with log.open("wb") as output:
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__, str(port)],
+            env=environment,
+            stdin=subprocess.PIPE,
+            stdout=output,
+            stderr=output,
+            start_new_session=True,  # Ctrl-C reaches the run first, which then reports its end
+        )
+    try:
+        yield LocalServer(port, process, log)
+    finally:
+        try:
+            process.communicate(timeout=15)
+        except subprocess.TimeoutExpired:
+            process.kill()
+            process.wait()
+
+
+def _serve_until_input_closes(port: int) -> None:
+    import uvicorn
+
+    gc.set_threshold(50_000)  # starting is quicker with fewer sweeps
+
+    application = "prefect.server.api.server:create_app"
+    config = uvicorn.Config(
+        application, HOST, port, factory=True, log_level="error", timeout_graceful_shutdown=2
+    )
+    server = uvicorn.Server(config)
+
+    def watch() -> None:
+        os.read(sys.stdin.fileno(), 1)
+        server.should_exit = True
+        time.sleep(60)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+    server.run()
+    os._exit(0)  # the records are on disk, and unloading Prefect takes seconds
+
+
+if __name__ == "__main__":
+    _serve_until_input_closes(int(sys.argv[1]))

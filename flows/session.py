@@ -1,0 +1,107 @@
+"""Running a flow from the command line, against the user's Prefect server or a temporary one."""
+
+import gc
+import importlib
+import logging
+import os
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from regimerisk.config.errors import RegimeriskError
+from regimerisk.flows.server import local_server, prefect_home
+
+_SLOW_IMPORTS = ("great_expectations", "exchange_calendars")
+_RECORD_SECONDS = 60
+_logger = logging.getLogger("regimerisk")
+
+
+def call_flow(home: Path, entrypoint: str, parameters: dict[str, Any]) -> Any:
+    """Run the flow at `module:name` to its end, and return its result."""
+    with prefect_session(home) as connect:
+        gc.disable()  # the imports build many lasting objects, and sweeping them only slows it
+        module, _, name = entrypoint.partition(":")
+        flow = getattr(importlib.import_module(module), name)
+        for library in _SLOW_IMPORTS:
+            importlib.import_module(library)
+        gc.freeze()
+        gc.enable()
+        connect()
+        return flow(home=str(home), **parameters)
+
+
+def quiet_prefect(home: Path) -> None:
+    """Before Prefect is imported: keep its files in the home, and its tracebacks off the screen."""
+    os.environ["PREFECT_HOME"] = str(prefect_home(home))
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    os.environ["GX_ANALYTICS_ENABLED"] = "false"
+
+
+@contextmanager
+def prefect_session(home: Path) -> Iterator[Callable[[], None]]:
+    """Point Prefect at a server. Call what this yields before the first flow, after the imports."""
+    quiet_prefect(home)
+    if url := os.environ.get("PREFECT_API_URL"):
+        yield lambda: _check_reachable(url)
+        return
+    folder = prefect_home(home)
+    with ExitStack() as stack:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            _take_turn(stack, folder / "temporary-server.lock")
+            server = stack.enter_context(local_server(folder))
+        except OSError as error:
+            raise RegimeriskError(f"cannot write to {folder}: {error.strerror}") from None
+        os.environ["PREFECT_API_URL"] = server.api_url
+        stack.callback(os.environ.pop, "PREFECT_API_URL")
+
+        def connect() -> None:
+            server.wait_until_ready()
+            stack.callback(_wait_for_records)
+
+        yield connect
+
+
+def _take_turn(stack: ExitStack, path: Path) -> None:
+    lock = FileLock(path)
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        _logger.info("Another run is using this home; waiting for it to finish")
+        lock.acquire(poll_interval=0.2)
+    stack.callback(lock.release)
+
+
+def _check_reachable(url: str) -> None:
+    from prefect import get_client
+
+    with get_client(sync_client=True) as client:
+        if (error := client.api_healthcheck()) is not None:
+            raise RegimeriskError(
+                f"the Prefect server at {url} does not answer ({error}). Start it, or unset "
+                "PREFECT_API_URL to run without one"
+            )
+
+
+def _wait_for_records() -> None:
+    """The server records tasks some time after they end, and would lose them if stopped now."""
+    from prefect import get_client
+    from prefect.client.schemas.filters import TaskRunFilter, TaskRunFilterId
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    from regimerisk.tasks.stage import ended_tasks
+
+    EventsWorker.drain_all()
+    APILogWorker.drain_all()
+    deadline = time.monotonic() + _RECORD_SECONDS
+    with get_client(sync_client=True) as client:
+        while ended_tasks and time.monotonic() < deadline:
+            wanted = TaskRunFilter(id=TaskRunFilterId(any_=list(ended_tasks)[:200]))
+            records = client.read_task_runs(task_run_filter=wanted)
+            ended_tasks.difference_update(r.id for r in records if r.state and r.state.is_final())
+            time.sleep(0.1 if ended_tasks else 0)

@@ -1,0 +1,73 @@
+"""Risk models and strategies by name. Adding one takes a file and a line here."""
+
+import importlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Generic
+
+from regimerisk.config.errors import InputError
+from regimerisk.config.options import OptionsT, parse_options
+from regimerisk.models.portfolio.interface import Strategy
+from regimerisk.models.risk.interface import RiskModel
+
+
+@dataclass(frozen=True)
+class Registry(Generic[OptionsT]):
+    """Classes of one kind, imported when first asked for."""
+
+    base: Any
+    noun: str
+    section: str
+    targets: Mapping[str, str]
+
+    def find(self, name: str) -> type[OptionsT]:
+        """The class registered as `name`, or the user's own given as `package.module:Name`."""
+        module, _, attribute = self.targets.get(name, name).partition(":")
+        if not module or not attribute or module.startswith("."):
+            raise InputError(
+                f"unknown {self.noun} {name!r}; choose from {', '.join(self.targets)}, "
+                "or name your own as package.module:Name"
+            )
+        try:
+            found = getattr(importlib.import_module(module), attribute)
+        except (ImportError, AttributeError, SyntaxError) as error:
+            raise InputError(f"cannot load the {self.noun} {name!r}: {error}") from None
+        if not (isinstance(found, type) and issubclass(found, self.base)):
+            raise InputError(f"{name} is not a subclass of {self.base.__name__}")
+        if missing := getattr(found, "__abstractmethods__", ()):
+            raise InputError(f"{name} does not define {', '.join(sorted(missing))}")
+        return found
+
+    def build(self, name: str, options: Mapping[str, Any] | None = None) -> OptionsT:
+        """An instance with checked options. The option `use` makes `name` a variant of another."""
+        values = dict(options or {})
+        kind = self.find(str(values.pop("use", name)))
+        return parse_options(kind, values, f"{self.section}.{name}")
+
+
+RISK_MODELS: Registry[RiskModel] = Registry(
+    RiskModel,
+    "risk model",
+    "models",
+    {
+        "hmm": "regimerisk.models.risk.hmm:Hmm",
+        "chain": "regimerisk.models.risk.chain:Chain",
+        "ewma": "regimerisk.models.risk.ewma:Ewma",
+        "historical": "regimerisk.models.risk.historical:Historical",
+    },
+)
+
+STRATEGIES: Registry[Strategy] = Registry(
+    Strategy,
+    "strategy",
+    "strategies",
+    {
+        "markov_log_utility": "regimerisk.models.portfolio.markov_log_utility:MarkovLogUtility",
+        "regime_mean_variance": (
+            "regimerisk.models.portfolio.regime_mean_variance:RegimeMeanVariance"
+        ),
+        "max_sharpe": "regimerisk.models.portfolio.baselines:MaxSharpe",
+        "min_variance": "regimerisk.models.portfolio.baselines:MinVariance",
+        "equal_weight": "regimerisk.models.portfolio.baselines:EqualWeight",
+    },
+)

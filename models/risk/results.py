@@ -1,0 +1,114 @@
+"""The walk-forward engine's results, as labelled frames."""
+
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from regimerisk.config.settings import RiskSettings
+from regimerisk.models.arrays import FloatArray
+from regimerisk.models.risk.interface import FitReport
+
+
+@dataclass
+class Block:
+    """One refit and the days forecast from it. `var` and `es` are days by horizons by tails."""
+
+    start: int
+    var: FloatArray
+    es: FloatArray
+    pit: FloatArray
+    failure: str | None
+    report: FitReport = field(default_factory=lambda: FitReport(converged=False))
+    regime_probabilities: list[FloatArray] = field(default_factory=list)
+    key: int = 0
+
+    @classmethod
+    def empty(cls, start: int, days: int, horizons: int, tails: int, failure: str | None) -> Self:
+        var, es = np.empty((2, days, horizons, tails))
+        return cls(start, var, es, np.full((days, horizons), np.nan), failure)
+
+
+@dataclass(frozen=True)
+class RollingForecasts:
+    """One model on one series. Each frame's `key` column names the block that a row is from."""
+
+    keys: tuple[int, ...]
+    fits: pd.DataFrame
+    parameters: pd.DataFrame
+    regime_probabilities: pd.DataFrame
+    forecasts: pd.DataFrame
+    """`tested` marks the forecasts whose periods do not overlap, which the backtests use."""
+
+
+def assemble(
+    keys: list[int],
+    blocks: list[Block],
+    dates: NDArray[Any],
+    outcomes: FloatArray,
+    settings: RiskSettings,
+) -> RollingForecasts:
+    """Turn blocks into frames."""
+    dates = dates.astype("datetime64[s]")
+    fits = [
+        (
+            b.key,
+            dates[b.start],
+            b.report.converged,
+            b.report.log_likelihood,
+            b.report.bic,
+            b.failure,
+        )
+        for b in blocks
+    ]
+    parameters = [
+        (block.key, dates[block.start], *parameter)
+        for block in blocks
+        for parameter in block.report.parameters
+    ]
+    probabilities = [
+        (block.key, dates[block.start + row], regime, probability)
+        for block in blocks
+        for row, today in enumerate(block.regime_probabilities)
+        for regime, probability in enumerate(today.tolist())
+    ]
+    return RollingForecasts(
+        tuple(keys),
+        pd.DataFrame(
+            fits, columns=["key", "fit_date", "converged", "log_likelihood", "bic", "failure"]
+        ),
+        pd.DataFrame(
+            parameters,
+            columns=["key", "fit_date", "parameter", "regime", "value", "standard_error"],
+        ).astype({"regime": "Int64"}),
+        pd.DataFrame(probabilities, columns=["key", "date", "regime", "probability"]),
+        _forecast_frame(blocks, dates, outcomes, settings),
+    )
+
+
+def _forecast_frame(
+    blocks: list[Block], dates: NDArray[Any], outcomes: FloatArray, settings: RiskSettings
+) -> pd.DataFrame:
+    horizons, tails = np.array(settings.horizons), np.array(settings.tail_probabilities)
+    blocks = blocks or [Block.empty(0, 0, horizons.size, tails.size, None)]
+    origins = np.concatenate([block.start + np.arange(len(block.var)) for block in blocks])
+    keys = np.concatenate([np.full(len(block.var), block.key) for block in blocks])
+    by_day, by_horizon = origins[:, None, None], horizons[None, :, None]
+    columns = {
+        "key": keys[:, None, None],
+        "horizon_days": by_horizon,
+        "tail_probability": tails,
+        "origin_date": dates[by_day],
+        "target_date": dates[by_day + by_horizon],
+        "var": np.concatenate([block.var for block in blocks]),
+        "es": np.concatenate([block.es for block in blocks]),
+        "realized_return": np.expm1(outcomes[origins])[:, :, None],
+        "pit": np.concatenate([block.pit for block in blocks])[:, :, None],
+        "tested": (by_day - (settings.window - 1)) % by_horizon == 0,
+    }
+    shape = (origins.size, horizons.size, tails.size)
+    return pd.DataFrame(
+        {name: np.broadcast_to(values, shape).ravel() for name, values in columns.items()}
+    )

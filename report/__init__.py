@@ -1,0 +1,1 @@
+"""What people read, built from the public views alone."""

@@ -1,0 +1,183 @@
+-- The private tables. What each column means is stated once, in the views.
+
+CREATE SCHEMA store;
+
+CREATE TABLE store.format (version INTEGER NOT NULL, views_digest VARCHAR);
+INSERT INTO store.format VALUES (0, NULL);
+
+CREATE TABLE store.loads (
+    load_id INTEGER NOT NULL,
+    source VARCHAR NOT NULL,
+    origin VARCHAR NOT NULL,
+    loaded_at TIMESTAMP NOT NULL
+);
+
+-- A row is never changed or deleted: a revision sets replaced_by and adds a row. When one load has
+-- `copies` rows for a date, `copy` counts back from the last, which is copy 0 and the one used.
+CREATE TABLE store.price_versions (
+    source VARCHAR NOT NULL,
+    symbol VARCHAR NOT NULL,
+    date DATE NOT NULL,
+    open DOUBLE,
+    high DOUBLE,
+    low DOUBLE,
+    close DOUBLE,
+    adj_close DOUBLE,
+    volume DOUBLE,
+    copy INTEGER NOT NULL,
+    copies INTEGER NOT NULL,
+    load_id INTEGER NOT NULL,
+    replaced_by INTEGER
+);
+
+CREATE TABLE store.runs (
+    run_id VARCHAR NOT NULL,
+    kind VARCHAR NOT NULL,
+    status VARCHAR NOT NULL,
+    started_at TIMESTAMP NOT NULL,
+    finished_at TIMESTAMP,
+    as_of DATE,
+    config VARCHAR NOT NULL,
+    data_hash VARCHAR,
+    code_version VARCHAR NOT NULL,
+    prefect_flow_run_id VARCHAR,
+    error VARCHAR
+);
+
+-- The prices that a run used: these symbols, between these dates, as they stood after this load.
+CREATE TABLE store.run_inputs (
+    run_id VARCHAR NOT NULL,
+    source VARCHAR NOT NULL,
+    symbol VARCHAR NOT NULL,
+    first_date DATE NOT NULL,
+    last_date DATE NOT NULL,
+    load_id INTEGER NOT NULL
+);
+
+-- Long results are stored in parts, under a key that is a digest of what they were made from.
+-- Runs share the parts that they have in common. The subject is a symbol or a universe, and the
+-- method is a model or a strategy.
+CREATE TABLE store.run_parts (
+    run_id VARCHAR NOT NULL,
+    subject VARCHAR,
+    method VARCHAR,
+    key BIGINT NOT NULL
+);
+
+CREATE TABLE store.findings (
+    key BIGINT NOT NULL,
+    symbol VARCHAR,
+    date DATE,
+    rule VARCHAR NOT NULL,
+    severity VARCHAR NOT NULL,
+    action VARCHAR NOT NULL,
+    detail VARCHAR NOT NULL
+);
+
+CREATE TABLE store.riskless_rates (key BIGINT NOT NULL, date DATE NOT NULL, rate DOUBLE NOT NULL);
+
+CREATE TABLE store.fits (
+    key BIGINT NOT NULL,
+    fit_date DATE NOT NULL,
+    converged BOOLEAN NOT NULL,
+    log_likelihood DOUBLE,
+    bic DOUBLE,
+    failure VARCHAR
+);
+
+CREATE TABLE store.parameters (
+    key BIGINT NOT NULL,
+    fit_date DATE NOT NULL,
+    parameter VARCHAR NOT NULL,
+    regime INTEGER,
+    value DOUBLE,
+    standard_error DOUBLE
+);
+
+CREATE TABLE store.regime_probabilities (
+    key BIGINT NOT NULL,
+    date DATE NOT NULL,
+    regime INTEGER NOT NULL,
+    probability DOUBLE NOT NULL
+);
+
+CREATE TABLE store.forecasts (
+    key BIGINT NOT NULL,
+    horizon_days INTEGER NOT NULL,
+    tail_probability DOUBLE NOT NULL,
+    origin_date DATE NOT NULL,
+    target_date DATE NOT NULL,
+    var DOUBLE NOT NULL,
+    es DOUBLE NOT NULL,
+    realized_return DOUBLE,
+    pit DOUBLE,
+    tested BOOLEAN NOT NULL
+);
+
+CREATE TABLE store.var_backtests (
+    run_id VARCHAR NOT NULL,
+    symbol VARCHAR NOT NULL,
+    model VARCHAR NOT NULL,
+    horizon_days INTEGER NOT NULL,
+    tail_probability DOUBLE NOT NULL,
+    observations INTEGER NOT NULL,
+    violations INTEGER NOT NULL,
+    violation_rate DOUBLE,
+    kupiec_p DOUBLE,
+    independence_p DOUBLE,
+    conditional_coverage_p DOUBLE,
+    traffic_light VARCHAR,
+    pinball_loss DOUBLE,
+    verdict VARCHAR NOT NULL
+);
+
+-- A strategy's answers, kept so that a later run need not ask it again. The series is a digest of
+-- the strategy, its code and its universe.
+CREATE TABLE store.decisions (
+    key BIGINT NOT NULL,
+    series BIGINT NOT NULL,
+    symbols VARCHAR[] NOT NULL,
+    weights DOUBLE[] NOT NULL,
+    failure VARCHAR
+);
+
+CREATE TABLE store.weights (
+    key BIGINT NOT NULL,
+    rebalance_date DATE NOT NULL,
+    symbol VARCHAR NOT NULL,
+    weight DOUBLE NOT NULL,
+    previous_weight DOUBLE NOT NULL
+);
+
+CREATE TABLE store.wealth (key BIGINT NOT NULL, date DATE NOT NULL, wealth DOUBLE NOT NULL);
+
+CREATE TABLE store.portfolio_events (
+    key BIGINT NOT NULL,
+    date DATE NOT NULL,
+    symbol VARCHAR,
+    event VARCHAR NOT NULL,
+    detail VARCHAR NOT NULL
+);
+
+CREATE TABLE store.portfolio_metrics (
+    run_id VARCHAR NOT NULL,
+    universe VARCHAR NOT NULL,
+    strategy VARCHAR NOT NULL,
+    annual_return DOUBLE,
+    annual_volatility DOUBLE,
+    sharpe DOUBLE,
+    max_drawdown DOUBLE,
+    turnover DOUBLE,
+    costs DOUBLE,
+    final_wealth DOUBLE,
+    rebalances INTEGER NOT NULL,
+    failed_decisions INTEGER NOT NULL
+);
+
+CREATE TABLE store.study_results (
+    run_id VARCHAR NOT NULL,
+    study VARCHAR NOT NULL,
+    name VARCHAR NOT NULL,
+    value DOUBLE,
+    published_value DOUBLE
+);

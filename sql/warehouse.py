@@ -1,0 +1,232 @@
+"""The one module that opens DuckDB.
+
+A reader of a DuckDB file blocks its writer. So runs write to a private database, under a file
+lock, and publish warehouse.duckdb by renaming a copy over it. Readers see one copy or the next.
+"""
+
+import os
+import shutil
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import duckdb
+from filelock import FileLock, Timeout
+
+from regimerisk.config.errors import InputError, RegimeriskError
+from regimerisk.sql.schema import check_format, migrate
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PUBLISHED_NAME = "warehouse.duckdb"
+_OFFLINE: dict[str, Any] = {
+    "autoinstall_known_extensions": False,
+    "autoload_known_extensions": False,
+    "python_enable_replacements": False,
+}
+
+
+class Database:
+    """An open connection. Values go in as parameters or frames, never into the SQL's text."""
+
+    def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
+        self.connection = connection
+
+    def rows(self, query: str, *values: Any) -> list[tuple[Any, ...]]:
+        return self.connection.execute(query, values).fetchall()
+
+    def frame(self, query: str, *values: Any) -> "pd.DataFrame":
+        return self.connection.execute(query, values).df()
+
+    def select(self, query: str) -> tuple[list[str], Iterator[Sequence[Any]]]:
+        """The column names and rows of a user's query, which may only read."""
+        try:
+            statements = self.connection.extract_statements(query)
+            if len(statements) != 1:
+                raise InputError(f"give one SQL statement, not {len(statements)}")
+            if statements[0].type.name not in ("SELECT", "EXPLAIN"):
+                raise InputError(
+                    f"the warehouse is read-only: {statements[0].type.name} is refused"
+                )
+            result: Any = self.connection.execute(query).to_arrow_table()
+        except duckdb.Error as error:
+            raise InputError(str(error)) from None
+        return result.column_names, (
+            row
+            for batch in result.to_batches(10_000)
+            for row in zip(*(column.to_pylist() for column in batch.columns), strict=True)
+        )
+
+
+class Warehouse(Database):
+    """The private database, held by one writer."""
+
+    def __init__(self, home: Path) -> None:
+        self.home = home
+        self.path = home / "private" / "working.duckdb"
+        if not self.path.exists():
+            self._create()
+        super().__init__(_connect_for_writing(self.path))
+
+    def append(self, table: str, frame: "pd.DataFrame") -> None:
+        """Add rows to a private table. NaN is stored as NULL."""
+        if len(frame):
+            with self.offering(frame):
+                self.rows(f"INSERT INTO store.{table} BY NAME SELECT * FROM offered")
+
+    @contextmanager
+    def offering(self, frame: "pd.DataFrame") -> Iterator[None]:
+        """Make `frame` the table `offered`."""
+        self.connection.register("offered", frame)
+        try:
+            yield
+        finally:
+            with suppress(duckdb.Error):
+                self.connection.unregister("offered")
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        self.connection.begin()
+        try:
+            yield
+        except BaseException:
+            with suppress(duckdb.Error):
+                self.connection.rollback()
+            raise
+        self.connection.commit()
+
+    def publish(self) -> None:
+        """Replace warehouse.duckdb with the database as it stands."""
+        self.connection.execute("CHECKPOINT")
+        self.connection.close()  # copying a file that this process has open would drop its lock
+        try:
+            published = self.home / PUBLISHED_NAME
+            staged = _copy_beside(self.path, self.path.with_name("staged.duckdb"))
+            _set_aside_log(published)
+            try:
+                staged.replace(published)
+            except PermissionError:
+                staged.unlink()
+                raise PublishError(
+                    f"{published} is held open, so it could not be replaced. The results are "
+                    "kept, and the next run publishes them"
+                ) from None
+        finally:
+            self.connection = _connect_for_writing(self.path)
+
+    def _create(self) -> None:
+        """Start from the published file, which is a full backup, or else from nothing."""
+        staged, published = self.path.with_name("staged.duckdb"), self.home / PUBLISHED_NAME
+        for leftover in (staged, _log_of(staged), _log_of(self.path)):
+            leftover.unlink(missing_ok=True)
+        if published.exists():
+            _copy_beside(published, staged)
+        with _connect_for_writing(staged) as connection:
+            check_format(connection)
+        staged.replace(self.path)
+
+
+class PublishError(RegimeriskError):
+    """The results are safe in the private database, but readers can't see them yet."""
+
+
+@contextmanager
+def open_for_writing(
+    home: Path, say: Callable[[str], None] = lambda _: None
+) -> Iterator[Warehouse]:
+    """The home's private database, at this version's format. A second writer waits its turn."""
+    with _storage_errors(home):
+        (home / "private").mkdir(parents=True, exist_ok=True)
+        lock = FileLock(home / "private" / "lock")
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            say(f"Another run is using {home}; waiting for it to finish")
+            lock.acquire(poll_interval=0.2)
+        try:
+            warehouse = Warehouse(home)
+            try:
+                with warehouse.transaction():
+                    migrate(warehouse.connection)
+                yield warehouse
+            finally:
+                with suppress(duckdb.Error):
+                    warehouse.connection.close()
+        finally:
+            lock.release()
+
+
+@contextmanager
+def open_for_reading(home: Path) -> Iterator[Database]:
+    """The published warehouse, with no way to write to it or to reach any other file."""
+    published = home / PUBLISHED_NAME
+    if not published.exists():
+        raise InputError(
+            f"there is no warehouse in {home} yet; try `regimerisk run --demo`, or another --home"
+        )
+    with _storage_errors(home), ExitStack() as stack:
+        connection = None
+        if not _log_of(published).exists():
+            with suppress(duckdb.IOException, duckdb.ConnectionException):
+                connection = _connect_for_reading(published)
+        if connection is None:  # a SQL client has it open for writing, so read a copy
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+            connection = _connect_for_reading(shutil.copyfile(published, folder / PUBLISHED_NAME))
+        stack.enter_context(connection)
+        check_format(connection)
+        yield Database(connection)
+
+
+def _connect_for_writing(path: Path) -> duckdb.DuckDBPyConnection:
+    # DuckDB 1.x clients can't open files of the default format, and it can't be lowered later.
+    connection = duckdb.connect(path, config=_OFFLINE | {"storage_compatibility_version": "v1.0.0"})
+    return connection.execute("SET enable_progress_bar = false")
+
+
+def _connect_for_reading(path: Path) -> duckdb.DuckDBPyConnection:
+    sealed = {"enable_external_access": False, "lock_configuration": True}
+    return duckdb.connect(path, read_only=True, config=_OFFLINE | sealed)
+
+
+def _log_of(path: Path) -> Path:
+    return path.with_name(path.name + ".wal")
+
+
+def _set_aside_log(published: Path) -> None:
+    """A log left by a user's write belongs to the old file, and would break the new one."""
+    with suppress(FileNotFoundError, PermissionError):
+        _log_of(published).replace(published.parent / "private" / f"client-{time.time_ns()}.wal")
+
+
+def _copy_beside(source: Path, target: Path) -> Path:
+    """Copy and flush to disk, leaving nothing behind on failure."""
+    try:
+        shutil.copyfile(source, target)
+        with target.open("rb+") as copy:
+            os.fsync(copy.fileno())
+    except BaseException:
+        target.unlink(missing_ok=True)
+        raise
+    return target
+
+
+@contextmanager
+def _storage_errors(home: Path) -> Iterator[None]:
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except (
+        OSError,
+        duckdb.IOException,
+        duckdb.FatalException,
+        duckdb.TransactionException,
+    ) as error:
+        raise RegimeriskError(
+            f"cannot use the warehouse in {home}: {error}. Check the disk's free space and the "
+            "folder's permissions; no stored result was lost"
+        ) from error

@@ -1,0 +1,90 @@
+"""Stages 3 to 5: the tasks that run on workers. They get data and return results, and no more."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import pandas as pd
+
+from regimerisk.config.errors import RegimeriskError
+from regimerisk.models.backtests import backtest_table
+from regimerisk.models.portfolio import PortfolioBacktest, backtest_strategy
+from regimerisk.models.risk.engine import forecast_risk
+from regimerisk.models.risk.results import RollingForecasts
+from regimerisk.tasks.jobs import RiskJob, StrategyJob
+from regimerisk.tasks.plan import identity
+from regimerisk.tasks.stage import progress, say, stage
+
+
+@dataclass(frozen=True)
+class Calibrated:
+    symbol: str
+    by_model: dict[str, RollingForecasts]
+
+
+@dataclass(frozen=True)
+class Rebalanced:
+    universe: str
+    strategy: str
+    series: int
+    backtest: PortfolioBacktest
+
+
+@stage("calibrate", lambda parameters: f"calibrate {parameters['job'].symbol}")
+def calibrate(job: RiskJob) -> Calibrated:
+    """Fit each model on rolling windows, and forecast out of sample from every close."""
+    by_model = {}
+    for name, model in job.models.items():
+        label = f"{name} on {job.symbol}"
+        with _blamed_on(label):
+            by_model[name] = result = forecast_risk(
+                model,
+                job.closes,
+                job.settings,
+                log_ranges=job.log_ranges,
+                future_dates=job.future_dates,
+                known=job.known,
+                identity=identity(model),
+                progress=progress(label, "windows"),
+            )
+        fitted = len(result.fits)
+        say(f"{label}: {fitted} windows fitted, {len(result.keys) - fitted} reused")
+    return Calibrated(job.symbol, by_model)
+
+
+@stage("backtest-var", "backtest VaR of {symbol}")
+def backtest_var(symbol: str, forecasts: pd.DataFrame) -> pd.DataFrame:
+    return backtest_table(forecasts).assign(symbol=symbol)
+
+
+@stage(
+    "backtest-strategy",
+    lambda parameters: "backtest {0.name} on {0.universe}".format(parameters["job"]),
+)
+def rebalance(job: StrategyJob) -> Rebalanced:
+    label = f"{job.name} on {job.universe}"
+    with _blamed_on(label):
+        backtest = backtest_strategy(
+            job.strategy,
+            job.closes,
+            job.settings,
+            allow_cash=job.universe == "indices",
+            riskless_rates=job.riskless_rates,
+            known=job.known,
+            identity=str(job.series),
+            progress=progress(label, "decisions"),
+        )
+    reused = sum(decision.key in job.known for decision in backtest.decisions)
+    say(f"{label}: {len(backtest.decisions) - reused} decisions made, {reused} reused")
+    return Rebalanced(job.universe, job.name, job.series, backtest)
+
+
+@contextmanager
+def _blamed_on(label: str) -> Iterator[None]:
+    try:
+        yield
+    except RegimeriskError as error:
+        raise RegimeriskError(f"{label}: {error}") from error
+    except Exception as error:
+        error.add_note(f"This happened in {label}.")
+        raise

@@ -1,0 +1,76 @@
+"""Stage 1: prices from their source into the warehouse."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from regimerisk.config.errors import InputError
+from regimerisk.config.settings import DataSettings
+from regimerisk.data.demo import load_demo
+from regimerisk.data.files import price_files, read_prices
+from regimerisk.data.frames import Load, join_prices
+from regimerisk.data.symbols import DEFAULT_SYMBOLS
+from regimerisk.data.yahoo import fetch_yahoo
+from regimerisk.sql.prices import store_prices, stored_prices, stored_symbols
+from regimerisk.sql.warehouse import Warehouse
+from regimerisk.tasks.stage import say, stage
+
+
+@dataclass(frozen=True)
+class Ingested:
+    symbols: tuple[str, ...]
+    """The symbols that the run is to use."""
+    failures: dict[str, str]
+    """Why a symbol could not be loaded."""
+
+
+@stage("ingest")
+def ingest(warehouse: Warehouse, data: DataSettings) -> Ingested:
+    if data.source == "yahoo":
+        symbols = data.symbols or tuple(DEFAULT_SYMBOLS)
+        say(f"Fetching {len(symbols)} symbols from Yahoo")
+        load = fetch_yahoo(
+            symbols,
+            start=data.start,
+            end=data.end,
+            cache_folder=warehouse.home / "private" / "yahoo",
+            stored=stored_prices(warehouse, "yahoo", symbols),
+        )
+        store_load(warehouse, load, "yahoo")
+        return Ingested(symbols, load.failures)
+    if data.source == "file" and not data.prices:
+        if not (held := stored_symbols(warehouse, "file")):
+            raise InputError("no file has been ingested into this home; name one with --prices")
+        return Ingested(_choose(data.symbols, held), {})
+    load = load_demo() if data.source == "demo" else read_files(data.prices)
+    symbols = _choose(data.symbols, sorted(load.prices["symbol"].unique()))
+    store_load(warehouse, load, data.source)
+    return Ingested(symbols, {} if data.symbols else load.failures)
+
+
+def read_files(paths: Sequence[Path], symbol: str | None = None) -> Load:
+    """All the files as one load, so that one refused file leaves the warehouse as it was."""
+    loads = [read_prices(path, symbol) for path in price_files(paths)]
+    return Load(
+        join_prices([load.prices for load in loads]),
+        ", ".join(load.origin for load in loads),
+        tuple(note for load in loads for note in load.notes),
+        {symbol: why for load in loads for symbol, why in load.failures.items()},
+    )
+
+
+def store_load(warehouse: Warehouse, load: Load, source: str) -> None:
+    for note in load.notes:
+        say(note)
+    for symbol, cause in load.failures.items():
+        say(f"{symbol} could not be loaded: {cause}", logging.WARNING)
+    changed = store_prices(warehouse, load.prices, source, load.origin)
+    say(f"Read {len(load.prices):,} prices; {changed:,} are new or revised")
+
+
+def _choose(wanted: tuple[str, ...], offered: list[str]) -> tuple[str, ...]:
+    if missing := [symbol for symbol in wanted if symbol not in offered]:
+        listed = ", ".join(offered[:30]) + (", ..." if len(offered) > 30 else "")
+        raise InputError(f"no prices for {', '.join(missing)}; the source has {listed}")
+    return tuple(dict.fromkeys(wanted or offered))

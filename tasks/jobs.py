@@ -1,0 +1,112 @@
+"""Cutting a run into jobs. A job carries its own data, so that it can run on any worker."""
+
+import logging
+from dataclasses import dataclass
+
+import pandas as pd
+
+from regimerisk.config.errors import InputError, RegimeriskError
+from regimerisk.config.settings import PortfolioSettings, RiskSettings
+from regimerisk.data.calendars import calendar_name, next_sessions
+from regimerisk.models.arrays import digest
+from regimerisk.models.portfolio import Decision, Strategy
+from regimerisk.models.risk.interface import RiskModel
+from regimerisk.sql.results import known_blocks, known_decisions
+from regimerisk.sql.runs import Run
+from regimerisk.tasks.plan import Plan, identity
+from regimerisk.tasks.stage import say
+from regimerisk.tasks.validate import Market, add_findings
+
+MOST_SERIES_UNASKED = 50
+
+
+@dataclass(frozen=True)
+class RiskJob:
+    symbol: str
+    closes: pd.Series
+    log_ranges: pd.Series | None
+    future_dates: pd.DatetimeIndex
+    models: dict[str, RiskModel]
+    settings: RiskSettings
+    known: frozenset[int]
+
+
+@dataclass(frozen=True)
+class StrategyJob:
+    universe: str
+    name: str
+    strategy: Strategy
+    closes: pd.DataFrame
+    settings: PortfolioSettings
+    riskless_rates: pd.Series | None
+    series: int
+    known: dict[int, Decision]
+
+
+def make_jobs(run: Run, plan: Plan, market: Market) -> tuple[list[RiskJob], list[StrategyJob]]:
+    """The work that the prices allow. What they don't is recorded, and none at all is a failure."""
+    skipped: list[tuple[str | None, str]] = []
+    risk = _risk_jobs(run, plan, market, skipped) if plan.models else []
+    portfolios = _strategy_jobs(run, plan, market, skipped) if plan.strategies else []
+    add_findings(run, "not_modelled", "skipped", skipped)
+    reasons = [f"{symbol}: {why}" if symbol else why for symbol, why in skipped]
+    if skipped and not risk and not portfolios:
+        raise RegimeriskError(f"there is nothing to backtest. {'. '.join(reasons[:5])}")
+    for reason in reasons:
+        say(reason, logging.WARNING)
+    return risk, portfolios
+
+
+def _risk_jobs(
+    run: Run, plan: Plan, market: Market, skipped: list[tuple[str | None, str]]
+) -> list[RiskJob]:
+    settings, known, jobs = plan.settings.risk, known_blocks(run.warehouse), []
+    for symbol in _risk_symbols(plan, market, skipped):
+        closes = market.closes[symbol].dropna()
+        if len(closes) <= settings.window:
+            why = f"{len(closes):,} prices are too few for a risk.window of {settings.window:,}"
+            skipped.append((symbol, f"no forecast, as {why}"))
+            continue
+        calendar = calendar_name(symbol, plan.settings.data.calendars)
+        future = next_sessions(calendar, closes.index[-1], max(settings.horizons))
+        ranges = market.log_ranges.get(symbol)
+        jobs.append(RiskJob(symbol, closes, ranges, future, plan.models, settings, known))
+    return jobs
+
+
+def _risk_symbols(plan: Plan, market: Market, skipped: list[tuple[str | None, str]]) -> list[str]:
+    data, usable = plan.settings.data, list(market.closes)
+    if wanted := plan.settings.risk.symbols:
+        absent = [symbol for symbol in wanted if symbol not in usable]
+        if len(absent) == len(wanted):
+            raise InputError(f"risk.symbols: this run has no usable prices for {', '.join(absent)}")
+        skipped += [(symbol, "no forecast, as this run has no usable prices") for symbol in absent]
+        return [symbol for symbol in usable if symbol in wanted]
+    if data.source != "file" and not data.symbols:
+        return list(market.indices)
+    if len(usable) <= MOST_SERIES_UNASKED:
+        return usable
+    advice = "only indices are forecast; name others in risk.symbols"
+    skipped.append((None, f"With {len(usable):,} series, {advice}"))
+    return list(market.indices)
+
+
+def _strategy_jobs(
+    run: Run, plan: Plan, market: Market, skipped: list[tuple[str | None, str]]
+) -> list[StrategyJob]:
+    settings, jobs = plan.settings.portfolio, []
+    stocks = [symbol for symbol in market.closes if symbol not in market.indices]
+    for universe, symbols in (("stocks", stocks), ("indices", list(market.indices))):
+        closes = market.closes[symbols].dropna(how="all")
+        if symbols and len(closes) <= settings.window:
+            why = f"{len(closes):,} days are too few for a portfolio.window of {settings.window:,}"
+            skipped.append((None, f"No strategy ran on the {universe}, as {why}"))
+        elif symbols:
+            for name, strategy in plan.strategies.items():
+                series = digest(identity(strategy), universe)
+                known = known_decisions(run.warehouse, series)
+                rates = market.riskless_rates
+                jobs.append(
+                    StrategyJob(universe, name, strategy, closes, settings, rates, series, known)
+                )
+    return jobs
