@@ -63,6 +63,15 @@ def initial_distribution(transition_matrix: FloatArray, first_regime: int) -> Fl
     return initial
 
 
+def smooth(point: FloatArray, problem: Problem) -> tuple[FloatArray, FloatArray]:
+    """Smoothed probabilities (regimes, days) and expected transition counts at `point`."""
+    means, covariances, transition_matrix = unpack(point, problem)
+    densities = log_densities(problem.series, means, covariances)
+    to_relative_densities(densities)
+    initial = initial_distribution(transition_matrix, problem.first_regime)
+    return forward_backward(densities, transition_matrix, initial)[:2]
+
+
 @njit(cache=True, error_model="numpy", inline="always")
 def _em_step(point: FloatArray, problem: Problem) -> float:
     """Move `point` one step, in place, and return the objective where it stood before."""

@@ -42,10 +42,11 @@ def log_densities(series: FloatArray, means: FloatArray, covariances: FloatArray
         peak = -0.5 * n_assets * _LOG_TWO_PI
         for i in range(n_assets):
             peak -= math.log(factor[i, i])
-        row = result[k]
+        row, score, mean, scale = result[k], scores[0], means[k, 0], 1.0 / factor[0, 0]
         for t in range(n_days):
-            row[t] = peak
-        for i in range(n_assets):  # forward substitution, four earlier assets to a pass
+            first = (series[0, t] - mean) * scale
+            score[t], row[t] = first, peak - 0.5 * first * first
+        for i in range(1, n_assets):  # forward substitution, four earlier assets to a pass
             score, mean, scale = scores[i], means[k, i], 1.0 / factor[i, i]
             for t in range(n_days):
                 score[t] = series[i, t] - mean
@@ -72,10 +73,15 @@ def weighted_moments(
     n_assets, n_days = series.shape
     mean, covariance = np.empty(n_assets), np.empty((n_assets, n_assets))
     weighted = np.empty(n_days)
-    total = 1e-300
-    for t in range(n_days):
+    total = moment = square = 0.0
+    for t in range(n_days):  # a lone asset needs only this pass
         total += weights[t]
-    for i in range(n_assets):
+        moment += weights[t] * series[0, t]
+        square += weights[t] * series[0, t] * series[0, t]
+    total = max(total, 1e-300)
+    mean[0] = moment / total
+    covariance[0, 0] = square / total - mean[0] * mean[0]
+    for i in range(1, n_assets):
         moment = 0.0
         for t in range(n_days):
             weighted[t] = weights[t] * series[i, t]

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from regimerisk.config.errors import FitError, InputError
 from regimerisk.models.arrays import BoolArray, FloatArray, frozen_copy
 from regimerisk.models.regimes import information
-from regimerisk.models.regimes.em import STATIONARY, Problem, initial_distribution, unpack
+from regimerisk.models.regimes.em import STATIONARY, Problem, initial_distribution, smooth, unpack
 from regimerisk.models.regimes.gaussian import cholesky, log_densities
 from regimerisk.models.regimes.markov import (
     forward_filter,
@@ -43,7 +43,8 @@ class HmmFit:
     initial_probabilities: (regimes,), of the first day before its return is seen.
     filtered_probabilities: (days, regimes), given the returns up to and including each day.
     at_variance_floor: (regimes,), true where the floor and not the data sets a variance.
-    converged: whether the winning climb met the tolerance within its `n_iterations` EM steps.
+    n_iterations: the EM steps taken from the winning start.
+    converged: whether that climb met the tolerance before it ran out of steps.
     """
 
     means: FloatArray
@@ -85,7 +86,7 @@ class HmmFit:
     @cached_property
     def smoothed_probabilities(self) -> FloatArray:
         """(days, regimes), given all the returns. They use the future, so never decide on them."""
-        return frozen_copy(information.smooth(self._point, self._problem)[0].T)
+        return frozen_copy(smooth(self._point, self._problem)[0].T)
 
     @cached_property
     def standard_errors(self) -> information.StandardErrors:
@@ -131,10 +132,10 @@ def fit_hmm(
         series, int(n_regimes), STATIONARY, float(variance_floor), float(shrinkage_days)
     )
     peak = find_peak(problem, int(n_starts), float(tolerance), int(max_iterations))
-    if starting_distribution == "estimated":
-        peak = choose_first_regime(peak, float(tolerance), int(max_iterations))
     if not math.isfinite(peak.objective):
         raise FitError("the likelihood is not finite; raise variance_floor or use fewer regimes")
+    if starting_distribution == "estimated":
+        peak = choose_first_regime(peak, float(tolerance), int(max_iterations))
     return _describe(_calmest_first(peak), centres, scales)
 
 

@@ -8,14 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from regimerisk.models.arrays import BoolArray, FloatArray
-from regimerisk.models.regimes.em import STATIONARY, Problem, initial_distribution, unpack
-from regimerisk.models.regimes.gaussian import log_densities, weighted_moments
+from regimerisk.models.regimes.em import STATIONARY, Problem, smooth, unpack
+from regimerisk.models.regimes.gaussian import weighted_moments
 from regimerisk.models.regimes.markov import (
-    forward_backward,
     fundamental_matrix,
     stationary_distribution,
     stationary_start_score,
-    to_relative_densities,
 )
 
 _RELATIVE_STEP = 1e-4
@@ -37,15 +35,6 @@ class StandardErrors:
     transition_matrix: FloatArray
     expected_durations: FloatArray
     stationary_probabilities: FloatArray
-
-
-def smooth(point: FloatArray, problem: Problem) -> tuple[FloatArray, FloatArray]:
-    """Smoothed probabilities (regimes, days) and expected transition counts at `point`."""
-    means, covariances, transition_matrix = unpack(point, problem)
-    densities = log_densities(problem.series, means, covariances)
-    to_relative_densities(densities)
-    initial = initial_distribution(transition_matrix, problem.first_regime)
-    return forward_backward(densities, transition_matrix, initial)[:2]
 
 
 def standard_errors(

@@ -81,11 +81,18 @@ def stationary_start_score(transition_matrix: FloatArray, first_day: FloatArray)
 def to_relative_densities(values: FloatArray) -> float:
     """Turn log densities, in place, into densities whose largest is one on each day.
 
-    Returns the sum of the logarithms taken out. The exponential is spelled out, to a relative
-    error of 1e-14, because a call to the C library keeps the loop from being vectorised.
+    Returns the sum of the logarithms taken out.
     """
     n_regimes, n_days = values.shape
     peaks = np.empty(n_days)
+    if n_regimes == 2:  # one exponential a day is enough
+        first, second = values[0], values[1]
+        for t in range(n_days):
+            lead = first[t] - second[t]
+            peaks[t] = first[t] if lead > 0 else second[t]
+            ratio = _exp_of_negative(-abs(lead))
+            first[t], second[t] = (1.0 if lead > 0 else ratio), (ratio if lead > 0 else 1.0)
+        return _total(peaks)
     for t in range(n_days):
         peaks[t] = values[0, t]
     for k in range(1, n_regimes):
@@ -93,17 +100,22 @@ def to_relative_densities(values: FloatArray) -> float:
             peaks[t] = values[k, t] if values[k, t] > peaks[t] else peaks[t]
     for k in range(n_regimes):
         for t in range(n_days):
-            exponent = values[k, t] - peaks[t]
-            exponent = exponent if exponent > _MIN_LOG_DENSITY else _MIN_LOG_DENSITY
-            halvings = np.int32(0.5 - exponent * (1 / _LOG_TWO))
-            rest = exponent + halvings * _LOG_TWO
-            c, square = _EXP_SERIES, rest * rest  # Estrin's scheme: three short chains
-            low = c[0] + c[1] * rest + (c[2] + c[3] * rest) * square
-            middle = c[4] + c[5] * rest + (c[6] + c[7] * rest) * square
-            high = c[8] + c[9] * rest + (c[10] + c[11] * rest) * square
-            series = low + (middle + high * (square * square)) * (square * square)
-            values[k, t] = series * np.int64((1023 - halvings) << 52).view(np.float64)
+            values[k, t] = _exp_of_negative(values[k, t] - peaks[t])
     return _total(peaks)
+
+
+@njit(cache=True, inline="always")
+def _exp_of_negative(exponent: float) -> float:
+    """exp to a relative 1e-13, spelled out because a call to the C library does not vectorise."""
+    exponent = exponent if exponent > _MIN_LOG_DENSITY else _MIN_LOG_DENSITY
+    halvings = np.int32(0.5 - exponent * (1 / _LOG_TWO))
+    rest = exponent + halvings * _LOG_TWO
+    c, square = _EXP_SERIES, rest * rest  # Estrin's scheme: three short chains
+    low = c[0] + c[1] * rest + (c[2] + c[3] * rest) * square
+    middle = c[4] + c[5] * rest + (c[6] + c[7] * rest) * square
+    high = c[8] + c[9] * rest + (c[10] + c[11] * rest) * square
+    series = low + (middle + high * (square * square)) * (square * square)
+    return series * np.int64((1023 - halvings) << 52).view(np.float64)
 
 
 @njit(cache=True, fastmath={"reassoc", "nsz"})

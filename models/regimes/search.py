@@ -1,13 +1,15 @@
 """The search for the highest of the likelihood's peaks, from deterministic starts."""
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from regimerisk.models.arrays import FloatArray
-from regimerisk.models.regimes.em import Problem, climb
+from regimerisk.models.regimes.em import Problem, climb, smooth, unpack
 from regimerisk.models.regimes.gaussian import raise_to_floor, weighted_moments
+from regimerisk.models.regimes.markov import stationary_distribution
 
 # The widest regime's variance over the calmest's, the chance of redrawing the regime on a day,
 # the widest regime's share of days over the calmest's, and its mean in standard deviations.
@@ -16,9 +18,9 @@ _FIRST_STARTS = (
     (1.6, 0.008, 2.0, 0.0),  # a lasting shift in volatility
     (2.7, 0.7, 0.5, 0.0),  # fat tails with little memory
 )
-_TRIAL_ITERATIONS = 6
-_CONTENDER_GAP = 2.0
-"""A start this close to the best log-likelihood after its trial is climbed to the top too."""
+_TRIAL_TOLERANCE = 0.1
+_UNLIKELY_FIRST_REGIME = 0.02
+"""A first regime that makes the data this much less likely than another does is not tried."""
 
 
 class Peak(NamedTuple):
@@ -32,20 +34,20 @@ class Peak(NamedTuple):
 
 
 def find_peak(problem: Problem, n_starts: int, tolerance: float, max_iterations: int) -> Peak:
-    """Give every start a short trial, finish those near the lead, and return the highest."""
-    trial_iterations = min(_TRIAL_ITERATIONS, max_iterations)
+    """Climb from every start to a loose tolerance, then finish the highest climb."""
+    trial_tolerance = max(tolerance, _TRIAL_TOLERANCE)
     trials = [
-        Peak(point, problem, *climb(point, problem, tolerance, trial_iterations))
+        Peak(point, problem, *climb(point, problem, trial_tolerance, max_iterations))
         for point in _starting_points(problem, n_starts)
     ]
-    trials.sort(key=lambda trial: -trial.objective)
-    best = _finish(trials[0], tolerance, max_iterations)
-    for trial in trials[1:]:
-        if trial.objective > trials[0].objective - _CONTENDER_GAP:
-            peak = _finish(trial, tolerance, max_iterations)
-            if peak.objective > best.objective + tolerance:
-                best = peak
-    return best
+    best = max(trials, key=_height)
+    if tolerance >= trial_tolerance:
+        return best
+    if best.n_iterations == max_iterations:
+        return best._replace(converged=False)
+    remaining = max_iterations - best.n_iterations
+    objective, n_iterations, converged = climb(best.point, problem, tolerance, remaining)
+    return Peak(best.point, problem, objective, best.n_iterations + n_iterations, converged)
 
 
 def choose_first_regime(peak: Peak, tolerance: float, max_iterations: int) -> Peak:
@@ -53,20 +55,19 @@ def choose_first_regime(peak: Peak, tolerance: float, max_iterations: int) -> Pe
 
     The likelihood is linear in that distribution, so its maximum puts all weight on one regime.
     """
+    stationary = stationary_distribution(unpack(peak.point, peak.problem)[2])
+    likelihoods = (smooth(peak.point, peak.problem)[0][:, 0] / stationary).tolist()
     peaks = []
-    for regime in range(peak.problem.n_regimes):
-        point, problem = peak.point.copy(), peak.problem._replace(first_regime=regime)
-        peaks.append(Peak(point, problem, *climb(point, problem, tolerance, max_iterations)))
-    best = max(peaks, key=lambda candidate: candidate.objective)
+    for regime, likelihood in enumerate(likelihoods):
+        if likelihood >= _UNLIKELY_FIRST_REGIME * max(likelihoods):
+            point, problem = peak.point.copy(), peak.problem._replace(first_regime=regime)
+            peaks.append(Peak(point, problem, *climb(point, problem, tolerance, max_iterations)))
+    best = max(peaks, key=_height)
     return best._replace(n_iterations=peak.n_iterations + best.n_iterations)
 
 
-def _finish(trial: Peak, tolerance: float, max_iterations: int) -> Peak:
-    remaining = max_iterations - trial.n_iterations
-    if trial.converged or remaining == 0:
-        return trial
-    objective, n_iterations, converged = climb(trial.point, trial.problem, tolerance, remaining)
-    return Peak(trial.point, trial.problem, objective, trial.n_iterations + n_iterations, converged)
+def _height(peak: Peak) -> float:
+    return peak.objective if math.isfinite(peak.objective) else -math.inf
 
 
 def _starting_points(problem: Problem, n_starts: int) -> FloatArray:
