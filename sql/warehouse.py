@@ -52,7 +52,7 @@ class Database:
                 raise InputError(
                     f"the warehouse is read-only: {statements[0].type.name} is refused"
                 )
-            result: Any = self.connection.execute(query).to_arrow_table()
+            result: Any = self.connection.sql(query).to_arrow_table()
         except duckdb.Error as error:
             raise InputError(str(error)) from None
         return result.column_names, (

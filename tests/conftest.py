@@ -1,12 +1,89 @@
 import ipaddress
+import json
+import os
+import shutil
 import socket
+import tempfile
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from regimerisk.cli.main import main
+from regimerisk.flows.server import HOST, local_server
+
 ROOT = Path(__file__).parents[1]
+
+# Prefect reads its settings once, on import, so this process's server is named before any test.
+with socket.create_server((HOST, 0)) as probe:
+    PREFECT_PORT = probe.getsockname()[1]
+SCRATCH = Path(tempfile.mkdtemp(prefix="regimerisk-tests-"))
+os.environ["PREFECT_HOME"] = str(SCRATCH / "prefect")
+os.environ["PREFECT_API_URL"] = f"http://{HOST}:{PREFECT_PORT}/api"
+os.environ["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"] = "CRITICAL"
+os.environ["REGIMERISK_HOME"] = str(SCRATCH / "home")
+
+
+def pytest_unconfigure():
+    shutil.rmtree(SCRATCH, ignore_errors=True)
+
+
+@pytest.fixture(scope="session")
+def prefect_server():
+    with local_server(SCRATCH / "prefect", PREFECT_PORT) as server:
+        server.wait_until_ready()
+        yield server
+        from prefect.events.worker import EventsWorker
+        from prefect.logging.handlers import APILogWorker
+
+        EventsWorker.drain_all()
+        APILogWorker.drain_all()
+
+
+@pytest.fixture
+def plain_environment():
+    """The environment of a user who has set nothing up, for commands run as processes."""
+    return {k: v for k, v in os.environ.items() if not k.startswith(("PREFECT_", "REGIMERISK_"))}
+
+
+@dataclass
+class Answer:
+    status: int
+    out: str
+    err: str
+
+
+class Cli:
+    """The command line, run in this process on a home of its own."""
+
+    def __init__(self, home, capsys):
+        self.home, self.capsys = home, capsys
+
+    def __call__(self, *arguments, status=0):
+        self.capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main([*map(str, arguments), "--home", str(self.home)])
+        answer = Answer(stop.value.code or 0, *self.capsys.readouterr())
+        assert answer.status == status, answer.err
+        return answer
+
+    def rows(self, query):
+        return json.loads(self("sql", query, "--format", "json").out)
+
+    def frame(self, query):
+        return pd.DataFrame(self.rows(query))
+
+    def value(self, query):
+        [row] = self.rows(query)
+        [value] = row.values()
+        return value
+
+
+@pytest.fixture
+def cli(tmp_path, capsys):
+    return Cli(tmp_path / "home", capsys)
 
 
 @pytest.fixture(scope="session")

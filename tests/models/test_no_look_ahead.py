@@ -1,0 +1,84 @@
+"""Change the future, and the past's output stays the same: for every model and every strategy."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from regimerisk.config.settings import PortfolioSettings, RiskSettings
+from regimerisk.models.portfolio import backtest_strategy
+from regimerisk.models.registry import RISK_MODELS, STRATEGIES
+from regimerisk.models.risk import forecast_risk
+
+WINDOW, DAYS = 300, 385
+CUTS = [WINDOW + 20, WINDOW + 33]  # on a refit, and between two
+
+
+def futures(values, cut, seed=1):
+    """The same past, followed by a different future or by none."""
+    changed = values.copy()
+    shocks = np.random.default_rng(seed).normal(-0.01, 0.04, changed.iloc[cut + 1 :].shape)
+    changed.iloc[cut + 1 :] *= np.exp(shocks.cumsum(axis=0))
+    return changed, values.iloc[: cut + 1]
+
+
+def assert_same_until(day, first, second, column, ignore=()):
+    first, second = (
+        frame[frame[column] <= day].drop(columns=list(ignore)).reset_index(drop=True)
+        for frame in (first, second)
+    )
+    pd.testing.assert_frame_equal(first, second, check_exact=True, check_dtype=len(first) > 0)
+
+
+@pytest.mark.parametrize("name", RISK_MODELS.targets)
+def test_a_risk_model_ignores_the_future(name, random_prices):
+    closes = random_prices(DAYS)["A"]
+    noise = np.random.default_rng(2).uniform(0.002, 0.01, DAYS)
+    ranges = np.log(closes).diff().abs() + noise
+
+    def run(closes, ranges):
+        model, settings = RISK_MODELS.build(name), RiskSettings(window=WINDOW)
+        return forecast_risk(model, closes, settings, log_ranges=ranges)
+
+    whole = run(closes, ranges)
+    for cut in CUTS:
+        day = closes.index[cut]
+        others = [
+            run(*pair) for pair in zip(futures(closes, cut), futures(ranges, cut), strict=True)
+        ]
+        for other in others:
+            outcomes = ["key", "realized_return", "pit"]
+            assert_same_until(day, whole.forecasts, other.forecasts, "origin_date", outcomes)
+            assert_same_until(day, whole.parameters, other.parameters, "fit_date", ["key"])
+            probabilities = whole.regime_probabilities, other.regime_probabilities
+            assert_same_until(day, *probabilities, "date", ["key"])
+            assert (other.forecasts["origin_date"] == day).sum() == 9
+        assert not whole.forecasts["var"].equals(others[0].forecasts["var"])
+
+
+@pytest.mark.parametrize("allow_cash", [False, True])
+@pytest.mark.parametrize("name", STRATEGIES.targets)
+def test_a_strategy_ignores_the_future(name, allow_cash, random_prices):
+    prices = random_prices(DAYS, list("ABCDEFG"))
+    prices.iloc[WINDOW + 30 :, 0] = np.nan  # a delisting just before a cut
+    prices.iloc[WINDOW + 21, 1] = np.nan  # a holiday in one market, on a trading day
+    rates = pd.Series(0.03, prices.index)
+
+    def run(prices, rates):
+        strategy, settings = STRATEGIES.build(name), PortfolioSettings(window=WINDOW)
+        return backtest_strategy(
+            strategy, prices, settings, allow_cash=allow_cash, riskless_rates=rates
+        )
+
+    whole = run(prices, rates)
+    assert whole.metrics["failed_decisions"] == 0
+    for cut in CUTS:
+        day = prices.index[cut]
+        others = [
+            run(*pair) for pair in zip(futures(prices, cut), futures(rates, cut), strict=True)
+        ]
+        for other in others:
+            assert_same_until(day, whole.weights, other.weights, "rebalance_date")
+            assert_same_until(day, whole.wealth, other.wealth, "date")
+            assert_same_until(day, whole.events, other.events, "date")
+            assert (other.wealth["date"] == day).any()
+        assert not whole.wealth.equals(others[0].wealth)
