@@ -141,6 +141,7 @@ class _Walk:
             for column, horizon in enumerate(horizons):
                 distribution = forecaster.distribution(horizon)
                 block.var[row, column], block.es[row, column] = distribution.tail_risk(tails)
+                block.var_standard_error[row, column] = distribution.var_standard_error(tails)
                 if (outcome := outcomes[row][column]) == outcome:
                     block.pit[row, column] = distribution.cdf(outcome)
         if len(broken := np.argwhere(~np.isfinite(block.var + block.es))):

@@ -53,6 +53,10 @@ class Distribution(ABC):
     def cdf(self, log_return: float) -> float:
         """The probability of a log return below this one, plus half of any atom on it."""
 
+    def var_standard_error(self, tail_probabilities: FloatArray) -> FloatArray | float:
+        """The simulation error of each VaR; zero for a distribution that is not simulated."""
+        return 0.0
+
 
 class Forecaster(ABC):
     """A fitted model. It starts at the last close of its window and moves a day at a time."""

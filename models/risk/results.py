@@ -19,6 +19,7 @@ class Block:
     start: int
     var: FloatArray
     es: FloatArray
+    var_standard_error: FloatArray
     pit: FloatArray
     failure: str | None
     report: FitReport = field(default_factory=lambda: FitReport(converged=False))
@@ -27,8 +28,8 @@ class Block:
 
     @classmethod
     def empty(cls, start: int, days: int, horizons: int, tails: int, failure: str | None) -> Self:
-        var, es = np.empty((2, days, horizons, tails))
-        return cls(start, var, es, np.full((days, horizons), np.nan), failure)
+        var, es, errors = np.empty((3, days, horizons, tails))
+        return cls(start, var, es, errors, np.full((days, horizons), np.nan), failure)
 
 
 @dataclass(frozen=True)
@@ -104,6 +105,7 @@ def _forecast_frame(
         "target_date": dates[by_day + by_horizon],
         "var": np.concatenate([block.var for block in blocks]),
         "es": np.concatenate([block.es for block in blocks]),
+        "var_standard_error": np.concatenate([block.var_standard_error for block in blocks]),
         "realized_return": np.expm1(outcomes[origins])[:, :, None],
         "pit": np.concatenate([block.pit for block in blocks])[:, :, None],
         "tested": (by_day - (settings.window - 1)) % by_horizon == 0,

@@ -109,6 +109,7 @@ CREATE TABLE store.forecasts (
     target_date DATE NOT NULL,
     var DOUBLE NOT NULL,
     es DOUBLE NOT NULL,
+    var_standard_error FLOAT NOT NULL,
     realized_return DOUBLE,
     pit DOUBLE,
     tested BOOLEAN NOT NULL

@@ -11,6 +11,7 @@ SELECT
     es, -- Expected shortfall, as a positive fraction lost.
     realized_return, -- The simple return from origin to target; NULL until it is known.
     -realized_return > var AS violation, -- Whether the loss was strictly larger than VaR.
+    var_standard_error, -- The simulation error of VaR, on the safe side; 0 if not simulated.
     pit, -- The forecast probability of a return below the realized one.
     tested -- Whether this is one of the non-overlapping periods that the backtests use.
 FROM store.run_parts

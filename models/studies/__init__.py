@@ -1,0 +1,1 @@
+"""The papers' experiments. The studies themselves are in the registry."""
