@@ -1,0 +1,1 @@
+"""GJR-GARCH volatility with skewed t errors, in one regime or several."""
