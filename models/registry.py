@@ -54,6 +54,9 @@ RISK_MODELS: Registry[RiskModel] = Registry(
         "chain": "regimerisk.models.risk.chain:Chain",
         "ewma": "regimerisk.models.risk.ewma:Ewma",
         "historical": "regimerisk.models.risk.historical:Historical",
+        "regime_garch": "regimerisk.models.risk.regime_garch:RegimeGarch",
+        "gjr_garch": "regimerisk.models.risk.gjr_garch:GjrGarch",
+        "filtered_historical": "regimerisk.models.risk.filtered_historical:FilteredHistorical",
     },
 )
 

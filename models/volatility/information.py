@@ -22,14 +22,14 @@ def standard_errors(
     Coordinates on a bound are held there, and an estimate that depends on no others has NaN. All
     are NaN if the point is not a strict minimum.
     """
-    free = np.flatnonzero((point > lower + _STEP) & (point < upper - _STEP))
-    information = hessian(objective, point, objective(point)[1], upper)[np.ix_(free, free)]
+    free = (point > lower + _STEP) & (point < upper - _STEP)
+    information = hessian(objective, point, objective(point)[1], upper, free)[np.ix_(free, free)]
     values = estimates(point)
     try:
         factor = np.linalg.cholesky(information)
     except np.linalg.LinAlgError:
         return np.full(values.shape, np.nan)
     moved = np.array([estimates(near) for near in point + _STEP * np.eye(point.size)[free]])
-    jacobian = (moved.reshape(free.size, values.size) - values.ravel()) / _STEP
+    jacobian = (moved.reshape(free.sum(), values.size) - values.ravel()) / _STEP
     errors = np.linalg.norm(np.linalg.solve(factor, jacobian), axis=0).reshape(values.shape)
     return np.where(errors > 0, errors, np.nan)

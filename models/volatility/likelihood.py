@@ -104,6 +104,11 @@ class Likelihood:
         _fill_odds_gradient(matrix, counts, gradient)
         return -offset - relative, gradient
 
+    def average_variances(self, point: FloatArray) -> FloatArray:
+        """Each regime's variance, averaged over all the days."""
+        _forward(point, *self._data, self.densities, self._slopes)
+        return self.variances[:, :-1].sum(axis=1) / self.sample.returns.size
+
     def in_original_units(self, value: float) -> tuple[float, float]:
         """The log-likelihood and BIC of the unscaled returns, from a value of this objective."""
         n_days, n_parameters = self.sample.returns.size, int((self.lower < self.upper).sum())

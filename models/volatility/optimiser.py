@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from regimerisk.models.arrays import FloatArray
+from regimerisk.models.arrays import BoolArray, FloatArray
 
 Objective = Callable[[FloatArray], tuple[float, FloatArray]]
 """The value and the gradient at a point. A value that is not finite marks a point to avoid."""
@@ -46,7 +46,7 @@ def minimise(
     age = _REFRESH_EVERY
     for _ in range(max_iterations):
         if age >= _REFRESH_EVERY:
-            measured = hessian(objective, point, gradient, upper)
+            measured = hessian(objective, point, gradient, upper, lower < upper)
             if not np.isfinite(value + measured.sum()):
                 break
             curvature, age = _positive_definite(measured), 0
@@ -75,12 +75,23 @@ def minimise(
 
 
 def hessian(
-    objective: Objective, point: FloatArray, gradient: FloatArray, upper: FloatArray
+    objective: Objective,
+    point: FloatArray,
+    gradient: FloatArray,
+    upper: FloatArray,
+    free: BoolArray | None = None,
 ) -> FloatArray:
-    """One-sided differences of the gradient, stepping away from an upper bound."""
-    steps = np.where(point + _DIFFERENCE_STEP > upper, -_DIFFERENCE_STEP, _DIFFERENCE_STEP)
-    moved = np.array([objective(neighbour)[1] for neighbour in point + np.diag(steps)])
-    rows = (moved - gradient) / steps[:, None]
+    """One-sided differences of the gradient, stepping away from an upper bound.
+
+    Coordinates that are not `free` cost nothing, and get rows of the identity matrix.
+    """
+    free = np.ones(point.size, bool) if free is None else free
+    rows = np.eye(point.size)
+    for i in np.flatnonzero(free).tolist():
+        neighbour = point.copy()
+        step = -_DIFFERENCE_STEP if point[i] + _DIFFERENCE_STEP > upper[i] else _DIFFERENCE_STEP
+        neighbour[i] += step
+        rows[i] = (objective(neighbour)[1] - gradient) * (free / step)
     return 0.5 * (rows + rows.T)
 
 

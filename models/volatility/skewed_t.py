@@ -61,16 +61,21 @@ def fill_log_densities(
     level_by_degrees = log_peak_by_degrees + stretch_by_degrees / stretch
     level_by_skew = stretch_by_skew / stretch
     left, right = 1 / (1 - skew), 1 / (1 + skew)
+    # Short loops let the processor overlap days; until the last, `slopes` holds working values.
     for t in range(residuals.size):
         precision = 1 / math.sqrt(variances[t])
-        shock = residuals[t] * precision
-        centred = stretch * shock + shift
-        side = left if centred < 0 else right
-        score = centred * side
-        base = 1 + score * score * spare
-        decay = _log(base)
+        centred = stretch * residuals[t] * precision + shift
+        score = centred * (left if centred < 0 else right)
+        slopes[0, t], slopes[1, t], slopes[2, t] = precision, score, 1 + score * score * spare
+    for t in range(residuals.size):
+        slopes[3, t] = _log(slopes[2, t])
+    for t in range(residuals.size):
+        log_densities[t] = _log(slopes[0, t])
+    for t in range(residuals.size):
+        precision, score, base, decay = slopes[0, t], slopes[1, t], slopes[2, t], slopes[3, t]
+        shock, side = residuals[t] * precision, left if score < 0 else right
         pull = (degrees + 1) * spare * score / base
-        log_densities[t] = level + _log(precision) - 0.5 * (degrees + 1) * decay
+        log_densities[t] += level - 0.5 * (degrees + 1) * decay
         slopes[0, t] = -pull * side * stretch * precision
         slopes[1, t] = 0.5 * (pull * side * stretch * shock - 1) * precision * precision
         slopes[2, t] = (
