@@ -9,6 +9,7 @@ from regimerisk.config.errors import InputError
 from regimerisk.config.options import OptionsT, parse_options
 from regimerisk.models.portfolio.interface import Strategy
 from regimerisk.models.risk.interface import RiskModel
+from regimerisk.models.studies.interface import Study
 
 
 @dataclass(frozen=True)
@@ -50,8 +51,12 @@ RISK_MODELS: Registry[RiskModel] = Registry(
     "risk model",
     "models",
     {
+        "ensemble": "regimerisk.models.risk.ensemble:Ensemble",
+        "multiscale": "regimerisk.models.risk.multiscale:Multiscale",
         "hmm": "regimerisk.models.risk.hmm:Hmm",
+        "hmm_t": "regimerisk.models.risk.hmm_t:HmmT",
         "chain": "regimerisk.models.risk.chain:Chain",
+        "filtered_chain": "regimerisk.models.risk.filtered_chain:FilteredChain",
         "ewma": "regimerisk.models.risk.ewma:Ewma",
         "historical": "regimerisk.models.risk.historical:Historical",
         "regime_garch": "regimerisk.models.risk.regime_garch:RegimeGarch",
@@ -72,5 +77,14 @@ STRATEGIES: Registry[Strategy] = Registry(
         "max_sharpe": "regimerisk.models.portfolio.baselines:MaxSharpe",
         "min_variance": "regimerisk.models.portfolio.baselines:MinVariance",
         "equal_weight": "regimerisk.models.portfolio.baselines:EqualWeight",
+    },
+)
+
+STUDIES: Registry[Study] = Registry(
+    Study,
+    "study",
+    "studies",
+    {
+        "chain-var": "regimerisk.models.studies.chain_var:ChainVar",
     },
 )

@@ -34,7 +34,37 @@ _CONSTANT_SPREAD = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
-class HmmFit:
+class RegimeFit:
+    """What every fitted hidden Markov model has, whatever the densities of its regimes."""
+
+    transition_matrix: FloatArray
+    filtered_probabilities: FloatArray
+    at_variance_floor: BoolArray
+    log_likelihood: float
+    n_parameters: int
+    n_iterations: int
+    converged: bool
+
+    @property
+    def bic(self) -> float:
+        """The Bayesian information criterion (Schwarz 1978); lower is better."""
+        n_days = len(self.filtered_probabilities)
+        return self.n_parameters * math.log(n_days) - 2 * self.log_likelihood
+
+    @property
+    def stationary_probabilities(self) -> FloatArray:
+        """The long-run share of days in each regime."""
+        return stationary_distribution(self.transition_matrix.copy())
+
+    @property
+    def expected_durations(self) -> FloatArray:
+        """The mean length in days of a stay in each regime; infinite if there is only one."""
+        with np.errstate(divide="ignore"):
+            return 1 / (1 - np.diag(self.transition_matrix))
+
+
+@dataclass(frozen=True, eq=False)
+class HmmFit(RegimeFit):
     """A fitted model, in the units of the returns. Regime 0 is the calmest. Arrays are read-only.
 
     means: (regimes, assets).
@@ -49,39 +79,15 @@ class HmmFit:
 
     means: FloatArray
     covariances: FloatArray
-    transition_matrix: FloatArray
     initial_probabilities: FloatArray
-    filtered_probabilities: FloatArray
-    at_variance_floor: BoolArray
-    log_likelihood: float
-    n_parameters: int
-    n_iterations: int
-    converged: bool
     _point: FloatArray = field(repr=False)
     _problem: Problem = field(repr=False)
     _scales: FloatArray = field(repr=False)
 
     @property
-    def bic(self) -> float:
-        """The Bayesian information criterion (Schwarz 1978); lower is better."""
-        n_days = len(self.filtered_probabilities)
-        return self.n_parameters * math.log(n_days) - 2 * self.log_likelihood
-
-    @property
     def volatilities(self) -> FloatArray:
         """Standard deviations, (regimes, assets)."""
         return np.sqrt(np.diagonal(self.covariances, axis1=1, axis2=2))
-
-    @property
-    def stationary_probabilities(self) -> FloatArray:
-        """The long-run share of days in each regime."""
-        return stationary_distribution(self.transition_matrix.copy())
-
-    @property
-    def expected_durations(self) -> FloatArray:
-        """The mean length in days of a stay in each regime; infinite if there is only one."""
-        with np.errstate(divide="ignore"):
-            return 1 / (1 - np.diag(self.transition_matrix))
 
     @cached_property
     def smoothed_probabilities(self) -> FloatArray:
@@ -121,13 +127,13 @@ def fit_hmm(
     Raises InputError for NaN, infinity, too few days or a bad option, and FitError when no
     column varies.
     """
-    _check_options(
+    check_options(
         n_regimes, starting_distribution, n_starts, tolerance, max_iterations, variance_floor
     )
     if not 0 <= shrinkage_days < math.inf:
         raise InputError(f"shrinkage_days must be zero or more (got {shrinkage_days!r})")
-    series = _as_series(returns, n_regimes)
-    centres, scales = _standardise(series)
+    series = as_series(returns, n_regimes)
+    centres, scales = standardise(series)
     problem = Problem(
         series, int(n_regimes), STATIONARY, float(variance_floor), float(shrinkage_days)
     )
@@ -139,7 +145,7 @@ def fit_hmm(
     return _describe(_calmest_first(peak), centres, scales)
 
 
-def _check_options(
+def check_options(
     n_regimes: int,
     starting_distribution: str,
     n_starts: int,
@@ -147,6 +153,7 @@ def _check_options(
     max_iterations: int,
     variance_floor: float,
 ) -> None:
+    """Raise an InputError that names the first bad option of a fit."""
     counts = {"n_regimes": n_regimes, "n_starts": n_starts, "max_iterations": max_iterations}
     for name, count in counts.items():
         if not isinstance(count, int | np.integer) or count < 1:
@@ -164,7 +171,7 @@ def _check_options(
         )
 
 
-def _as_series(returns: ArrayLike, n_regimes: int) -> FloatArray:
+def as_series(returns: ArrayLike, n_regimes: int) -> FloatArray:
     """A checked, writable copy of shape (assets, days)."""
     try:
         values = np.asarray(returns, dtype=np.float64)
@@ -187,7 +194,7 @@ def _as_series(returns: ArrayLike, n_regimes: int) -> FloatArray:
     return np.array(values.T, order="C", ndmin=2)
 
 
-def _standardise(series: FloatArray) -> tuple[FloatArray, FloatArray]:
+def standardise(series: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Centre and scale each asset in place. A constant one takes the others' mean scale."""
     centres = series.sum(axis=1) / series.shape[1]
     series -= centres[:, None]

@@ -1,4 +1,4 @@
-"""Standard errors of a Gaussian hidden Markov model, from the observed information.
+"""Standard errors of a hidden Markov model, from the observed information.
 
 The score is exact, by Fisher's identity, and the information is its central difference.
 """
@@ -16,13 +16,22 @@ from regimerisk.models.regimes.markov import (
     stationary_start_score,
 )
 
-_RELATIVE_STEP = 1e-4
-_UNSEEN_TRANSITIONS = 0.01
+RELATIVE_STEP = 1e-4
+UNSEEN_TRANSITIONS = 0.01
 """A transition expected fewer times than this in the whole sample lies on the boundary."""
 
 
 @dataclass(frozen=True)
-class StandardErrors:
+class ChainErrors:
+    """The standard errors of the hidden chain's estimates of the same names."""
+
+    transition_matrix: FloatArray
+    expected_durations: FloatArray
+    stationary_probabilities: FloatArray
+
+
+@dataclass(frozen=True)
+class StandardErrors(ChainErrors):
     """Each has the shape and units of the estimate of the same name.
 
     An estimate on a boundary (a transition never made, a covariance on its floor) is held fixed
@@ -32,9 +41,6 @@ class StandardErrors:
     means: FloatArray
     covariances: FloatArray
     volatilities: FloatArray
-    transition_matrix: FloatArray
-    expected_durations: FloatArray
-    stationary_probabilities: FloatArray
 
 
 def standard_errors(
@@ -42,36 +48,56 @@ def standard_errors(
 ) -> StandardErrors:
     """The errors at the peak `point`, for series that were divided by `scales`."""
     steps = _free_steps(point, problem, floored)
-    changes = [_score(point + step, problem) - _score(point - step, problem) for step in steps]
-    information = -0.5 * steps @ np.array(changes).T
-    try:
-        factor = np.linalg.cholesky(0.5 * (information + information.T))
-        loadings = np.linalg.solve(factor, steps)  # the covariance is loadings' loadings
-    except np.linalg.LinAlgError:
-        loadings = np.full_like(steps, np.nan)
-
+    loadings = error_loadings(
+        steps, _scores(point + steps, problem) - _scores(point - steps, problem)
+    )
     _, covariances, transition_matrix = unpack(point, problem)
     n = problem.n_regimes
-    mean_errors, covariance_errors, transition_errors = unpack(_length(loadings), problem)
-    share_loadings = (
-        stationary_distribution(transition_matrix)
-        @ loadings[:, -n * n :].reshape(-1, n, n)
-        @ fundamental_matrix(transition_matrix)
+    mean_errors, covariance_errors, _ = unpack(error_sizes(loadings), problem)
+    transitions, durations, shares = chain_errors(
+        transition_matrix, loadings[:, -n * n :].reshape(-1, n, n)
     )
     volatilities = np.sqrt(np.diagonal(covariances, axis1=1, axis2=2))
     return StandardErrors(
         means=mean_errors * scales,
         covariances=covariance_errors * np.outer(scales, scales),
         volatilities=np.diagonal(covariance_errors, axis1=1, axis2=2) / (2 * volatilities) * scales,
-        transition_matrix=transition_errors,
-        expected_durations=np.diag(transition_errors) / (1 - np.diag(transition_matrix)) ** 2,
-        stationary_probabilities=_length(share_loadings),
+        transition_matrix=transitions,
+        expected_durations=durations,
+        stationary_probabilities=shares,
     )
 
 
-def _length(loadings: FloatArray) -> FloatArray:
-    lengths = np.linalg.norm(loadings, axis=0)
+def error_loadings(steps: FloatArray, score_changes: FloatArray) -> FloatArray:
+    """A matrix L such that L'L is the covariance of the estimates; NaN off a strict maximum.
+
+    Each row of `score_changes` is the score at the peak plus that row of `steps`, less the score
+    at the peak minus it.
+    """
+    information = -0.5 * steps @ score_changes.T
+    try:
+        return np.linalg.solve(np.linalg.cholesky(0.5 * (information + information.T)), steps)
+    except np.linalg.LinAlgError:
+        return np.full_like(steps, np.nan)
+
+
+def error_sizes(loadings: FloatArray) -> FloatArray:
+    """The standard errors that `loadings` stand for; NaN for what was held fixed."""
+    lengths = np.sqrt(np.square(loadings).sum(axis=0))
     return np.where(lengths > 0, lengths, np.nan)
+
+
+def chain_errors(
+    transition_matrix: FloatArray, loadings: FloatArray
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The errors of the transitions, the expected durations and the stationary probabilities."""
+    errors = error_sizes(loadings)
+    shares = stationary_distribution(transition_matrix)
+    return (
+        errors,
+        errors.diagonal() / (1 - transition_matrix.diagonal()) ** 2,
+        error_sizes(shares @ loadings @ fundamental_matrix(transition_matrix)),
+    )
 
 
 def _free_steps(point: FloatArray, problem: Problem, floored: BoolArray) -> FloatArray:
@@ -93,27 +119,31 @@ def _free_steps(point: FloatArray, problem: Problem, floored: BoolArray) -> Floa
                 covariance[i, j] = covariance[j, i] = variance
         likeliest = np.argmax(transition_matrix[k])
         for j in range(problem.n_regimes):
-            if j != likeliest and counts[k, j] > _UNSEEN_TRANSITIONS:
+            if j != likeliest and counts[k, j] > UNSEEN_TRANSITIONS:
                 row = new_step()[2][k]
                 row[j], row[likeliest] = transition_matrix[k, j], -transition_matrix[k, j]
-    return _RELATIVE_STEP * np.array(steps)
+    return RELATIVE_STEP * np.array(steps)
 
 
-def _score(point: FloatArray, problem: Problem) -> FloatArray:
-    """The gradient of the objective, penalty included, in every entry of `point`."""
-    means, covariances, transition_matrix = unpack(point, problem)
-    smoothed, counts = smooth(point, problem)
-    score = np.empty(point.size)
-    mean_score, covariance_score, transition_score = unpack(score, problem)
-    identity = np.eye(means.shape[1])
-    for k, precision in enumerate(np.linalg.inv(covariances)):
-        days, mean, covariance = weighted_moments(problem.series, smoothed[k])
-        miss = mean - means[k]
-        excess = days * (covariance + miss[:, None] * miss - covariances[k])
-        excess += problem.shrinkage_days * (identity - covariances[k])
-        mean_score[k] = days * precision @ miss
-        covariance_score[k] = 0.5 * precision @ excess @ precision
-    transition_score[:] = counts / transition_matrix
-    if problem.first_regime == STATIONARY:
-        transition_score += stationary_start_score(transition_matrix, smoothed[:, 0].copy())
-    return score
+def _scores(points: FloatArray, problem: Problem) -> FloatArray:
+    """The gradient of the objective, penalty included, in every entry of each row of `points`."""
+    count, n, n_assets = len(points), problem.n_regimes, problem.series.shape[0]
+    days, misses = np.empty((count, n, 1, 1)), np.empty((count, n, n_assets, 1))
+    spreads, transition_scores = np.empty((count, n, n_assets, n_assets)), np.empty((count, n, n))
+    for row, point in enumerate(points):
+        transition_matrix = point[-n * n :].reshape(n, n)
+        smoothed, counts = smooth(point, problem)
+        for k in range(n):
+            moments = weighted_moments(problem.series, smoothed[k])
+            days[row, k], misses[row, k, :, 0], spreads[row, k] = moments
+        transition_scores[row] = counts / transition_matrix
+        if problem.first_regime == STATIONARY:
+            first_day = smoothed[:, 0].copy()
+            transition_scores[row] += stationary_start_score(transition_matrix, first_day)
+    misses -= points[:, : n * n_assets].reshape(misses.shape)
+    covariances = points[:, n * n_assets : -n * n].reshape(spreads.shape)
+    precisions = np.linalg.inv(covariances)
+    excess = days * (spreads + misses * misses.swapaxes(2, 3) - covariances)
+    excess += problem.shrinkage_days * (np.eye(n_assets) - covariances)
+    parts = days * precisions @ misses, 0.5 * precisions @ excess @ precisions, transition_scores
+    return np.concatenate([part.reshape(count, -1) for part in parts], axis=1)

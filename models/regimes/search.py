@@ -18,7 +18,7 @@ _FIRST_STARTS = (
     (1.6, 0.008, 2.0, 0.0),  # a lasting shift in volatility
     (2.7, 0.7, 0.5, 0.0),  # fat tails with little memory
 )
-_TRIAL_TOLERANCE = 0.1
+TRIAL_TOLERANCE = 0.1
 _UNLIKELY_FIRST_REGIME = 0.02
 """A first regime that makes the data this much less likely than another does is not tried."""
 
@@ -35,7 +35,7 @@ class Peak(NamedTuple):
 
 def find_peak(problem: Problem, n_starts: int, tolerance: float, max_iterations: int) -> Peak:
     """Climb from every start to a loose tolerance, then finish the highest climb."""
-    trial_tolerance = max(tolerance, _TRIAL_TOLERANCE)
+    trial_tolerance = max(tolerance, TRIAL_TOLERANCE)
     trials = [
         Peak(point, problem, *climb(point, problem, trial_tolerance, max_iterations))
         for point in _starting_points(problem, n_starts)
@@ -74,7 +74,7 @@ def _starting_points(problem: Problem, n_starts: int) -> FloatArray:
     """One point a row. Each regime starts with a multiple of the sample covariance."""
     n_assets, n_days = problem.series.shape
     covariance = weighted_moments(problem.series, np.ones(n_days))[2]
-    means, scales, transitions = _start_shapes(problem.n_regimes, n_starts, n_assets)
+    means, scales, transitions = start_shapes(problem.n_regimes, n_starts, n_assets)
     covariances = (scales[:, :, None] * covariance.ravel()).reshape(n_starts, -1)
     for start in covariances.reshape(-1, n_assets, n_assets):
         raise_to_floor(start, problem.variance_floor)
@@ -82,7 +82,7 @@ def _starting_points(problem: Problem, n_starts: int) -> FloatArray:
 
 
 @lru_cache(maxsize=64)
-def _start_shapes(
+def start_shapes(
     n_regimes: int, n_starts: int, n_assets: int
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """The means, covariance multiples and transitions of each start, which no data affect."""

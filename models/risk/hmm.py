@@ -1,6 +1,7 @@
 """The Gaussian hidden Markov model as a risk model, with its exact multi-day distribution."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Callable
 
 import numpy as np
@@ -16,9 +17,11 @@ from regimerisk.models.regimes.hmm import (
     DEFAULT_TOLERANCE,
     DEFAULT_VARIANCE_FLOOR,
     MIN_DAYS_PER_REGIME,
+    RegimeFit,
     StartingDistribution,
 )
 from regimerisk.models.regimes.horizon import cosine_coefficients, occupancy_counts
+from regimerisk.models.regimes.information import ChainErrors
 from regimerisk.models.regimes.markov import filter_step
 from regimerisk.models.risk.distributions import NormalMixture
 from regimerisk.models.risk.interface import (
@@ -29,6 +32,8 @@ from regimerisk.models.risk.interface import (
     RiskModel,
     Window,
 )
+
+Law = Callable[[FloatArray], Distribution]
 
 _MAX_OCCUPANCY_CELLS = 128
 """Beyond this many combinations of days per regime, the cosine series is the quicker form."""
@@ -59,12 +64,7 @@ class Hmm(RiskModel):
     )
 
     def fit(self, window: Window) -> Forecaster:
-        n_days, needed = window.log_returns.size, MIN_DAYS_PER_REGIME * self.n_regimes
-        if n_days < needed:
-            raise FitError(
-                f"{n_days} days are too few for n_regimes={self.n_regimes}, which needs {needed}; "
-                "use a longer window or fewer regimes"
-            )
+        require_days(window, self.n_regimes)
         return HmmForecaster(
             fit_hmm(
                 window.log_returns,
@@ -78,21 +78,54 @@ class Hmm(RiskModel):
         )
 
 
-class HmmForecaster(Forecaster):
+class RegimeForecaster(Forecaster):
     """Filters the regime of one asset day by day, at the parameters of `fit`."""
 
-    def __init__(self, fit: HmmFit) -> None:
-        self.report = _report(fit)
-        self._means = fit.means[:, 0].copy()
-        self._volatilities = fit.volatilities[:, 0].copy()
+    def __init__(self, fit: RegimeFit) -> None:
         self._transition_matrix = fit.transition_matrix.copy()
         self._probabilities = fit.filtered_probabilities[-1].copy()
-        self._laws: dict[int, Callable[[FloatArray], Distribution]] = {}
+        self._laws: dict[int, Law] = {}
 
     def update(self, log_return: float, log_range: float) -> None:
         if not math.isfinite(log_return):
             raise InputError(f"the day's log return is {log_return}; drop or fill that day")
-        self._probabilities = _filter_return(
+        self._probabilities = self._filter(log_return)
+
+    def distribution(self, horizon_days: int) -> Distribution:
+        if horizon_days not in self._laws:
+            if horizon_days < 1:
+                raise InputError(f"horizon_days must be 1 or more (got {horizon_days})")
+            self._laws[horizon_days] = self._law(horizon_days)
+        return self._laws[horizon_days](self._probabilities)
+
+    def regime_probabilities(self) -> FloatArray:
+        return self._probabilities.copy()
+
+    @abstractmethod
+    def _filter(self, log_return: float) -> FloatArray:
+        """The regime probabilities after one more day, as a new array."""
+
+    @abstractmethod
+    def _law(self, horizon_days: int) -> Law:
+        """The map from today's regime probabilities to the distribution, which is linear."""
+
+
+class HmmForecaster(RegimeForecaster):
+    """The forecasts of normal regimes."""
+
+    def __init__(self, fit: HmmFit) -> None:
+        super().__init__(fit)
+        self._means = fit.means[:, 0].copy()
+        self._volatilities = fit.volatilities[:, 0].copy()
+        errors = fit.standard_errors
+        estimates = {
+            "mean": (self._means, errors.means[:, 0]),
+            "volatility": (self._volatilities, errors.volatilities[:, 0]),
+        }
+        self.report = regime_report(fit, errors, estimates)
+
+    def _filter(self, log_return: float) -> FloatArray:
+        return _filter_return(
             self._probabilities,
             self._transition_matrix,
             self._means,
@@ -100,18 +133,7 @@ class HmmForecaster(Forecaster):
             log_return,
         )
 
-    def distribution(self, horizon_days: int) -> Distribution:
-        if horizon_days not in self._laws:
-            self._laws[horizon_days] = self._law(horizon_days)
-        return self._laws[horizon_days](self._probabilities)
-
-    def regime_probabilities(self) -> FloatArray:
-        return self._probabilities.copy()
-
-    def _law(self, horizon_days: int) -> Callable[[FloatArray], Distribution]:
-        """The map from today's regime probabilities to the distribution, which is linear."""
-        if horizon_days < 1:
-            raise InputError(f"horizon_days must be 1 or more (got {horizon_days})")
+    def _law(self, horizon_days: int) -> Law:
         n_cells = (int(horizon_days) + 1) ** (self._means.size - 1)
         if horizon_days == 1 or n_cells <= _MAX_OCCUPANCY_CELLS:
             days, weights = occupancy_counts(self._transition_matrix, horizon_days)
@@ -137,21 +159,33 @@ class CosineSeries(Distribution):
         return min(max(_cosine_sums(self.coefficients, self.low, self.high, point)[0], 0.0), 1.0)
 
 
-def _report(fit: HmmFit) -> FitReport:
-    errors = fit.standard_errors
+def require_days(window: Window, n_regimes: int) -> None:
+    """Raise a FitError if the window is too short for this many regimes."""
+    n_days, needed = window.log_returns.size, MIN_DAYS_PER_REGIME * n_regimes
+    if n_days < needed:
+        raise FitError(
+            f"{n_days} days are too few for n_regimes={n_regimes}, which needs {needed}; "
+            "use a longer window or fewer regimes"
+        )
+
+
+def regime_report(
+    fit: RegimeFit, errors: ChainErrors, shapes: dict[str, tuple[FloatArray, FloatArray]]
+) -> FitReport:
+    """The chain's estimates, after `shapes`: each regime's values and their errors, by name."""
+    regimes = range(len(fit.transition_matrix))
     estimates = {
-        "mean": (fit.means[:, 0], errors.means[:, 0]),
-        "volatility": (fit.volatilities[:, 0], errors.volatilities[:, 0]),
+        **shapes,
         **{
             f"transition_to_{j}": (fit.transition_matrix[:, j], errors.transition_matrix[:, j])
-            for j in range(len(fit.means))
+            for j in regimes
         },
         "expected_duration": (fit.expected_durations, errors.expected_durations),
         "stationary_probability": (fit.stationary_probabilities, errors.stationary_probabilities),
     }
     parameters = tuple(
         Parameter(name, regime, float(values[regime]), float(standard_errors[regime]))
-        for regime in range(len(fit.means))
+        for regime in regimes
         for name, (values, standard_errors) in estimates.items()
         if math.isfinite(values[regime])  # a lone regime lasts for ever
     )
