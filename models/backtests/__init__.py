@@ -4,6 +4,7 @@ Returns are simple returns. VaR and ES are positive fractions lost, and a violat
 strictly larger than VaR.
 """
 
+from regimerisk.models.backtests.check import check_forecasts
 from regimerisk.models.backtests.table import backtest_table
 
-__all__ = ["backtest_table"]
+__all__ = ["backtest_table", "check_forecasts"]

@@ -1,11 +1,12 @@
 """Tests on the sequence of violations: are there as many as promised, and do they cluster?"""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import bdtr, chdtrc, xlogy
+from scipy.special import bdtr, chdtrc, gammaln, xlogy
 
-from regimerisk.models.arrays import BoolArray
+from regimerisk.models.arrays import BoolArray, FloatArray
 
 BASEL_OBSERVATIONS = 250
 
@@ -22,6 +23,23 @@ UNDEFINED = Outcome(np.nan, np.nan)
 
 def chi_squared(statistic: float, degrees: int) -> Outcome:
     return Outcome(max(statistic, 0.0), float(chdtrc(degrees, max(statistic, 0.0))))
+
+
+@lru_cache(maxsize=32)
+def binomial_probabilities(periods: int, tail_probability: float) -> FloatArray:
+    """A correct model's chance of each number of violations, from 0 to `periods`."""
+    counts = np.arange(periods + 1)
+    terms = counts * np.log(tail_probability) - gammaln(counts + 1)
+    others = counts * np.log1p(-tail_probability) - gammaln(counts + 1)
+    return np.asarray(np.exp(gammaln(periods + 1) + terms + others[::-1]))
+
+
+def binomial(violations: BoolArray, tail_probability: float) -> Outcome:
+    """The exact two-sided test: the chance of a number of violations no likelier than this."""
+    if not violations.size:
+        return UNDEFINED
+    chances, hits = binomial_probabilities(violations.size, tail_probability), int(violations.sum())
+    return Outcome(hits, float(min(chances[chances <= chances[hits] * (1 + 1e-7)].sum(), 1)))
 
 
 def kupiec(violations: BoolArray, tail_probability: float) -> Outcome:

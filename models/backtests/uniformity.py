@@ -49,7 +49,7 @@ def _anderson_darling_survival(statistic: float) -> float:
 
 def _quadrature(terms: int = 16, points: int = 48) -> tuple[FloatArray, FloatArray]:
     """Chebyshev nodes absorb the poles at both ends of each term's integral."""
-    term = np.arange(1, terms + 1)[:, None]
+    term = np.arange(1, terms + 1, dtype=float)[:, None]
     angles = (np.arange(points) + 0.5) * np.pi / points
     nodes = 4 * term**2 + 2 * term * np.cos(angles)
     determinant = np.abs(np.cos(np.pi / 2 * np.sqrt(1 + 4 * nodes))) / (np.pi * nodes)

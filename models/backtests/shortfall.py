@@ -1,0 +1,146 @@
+"""Tests of expected shortfall: are the losses beyond VaR as deep as promised?"""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import gammaincc, gammaln, stdtrit
+
+from regimerisk.models.arrays import FloatArray, IntArray
+from regimerisk.models.backtests.coverage import UNDEFINED, Outcome, binomial_probabilities
+from regimerisk.models.backtests.dynamics import FEWEST_PERIODS
+from regimerisk.models.backtests.nulls import (
+    LONGEST_LAG,
+    REPLICATIONS,
+    SEED,
+    Histories,
+    correct_histories,
+    simulated_p_value,
+)
+
+FEWEST_RESIDUALS = 5
+
+
+def acerbi_szekely_z1(
+    returns: FloatArray, var: FloatArray, es: FloatArray, tail_probability: float
+) -> Outcome:
+    """One less the mean of loss over ES, on violations. Negative means that ES is too small."""
+    hit = -returns > var
+    if not hit.any() or (es <= 0).any():
+        return UNDEFINED
+    ratios = -returns[hit] / es[hit]
+    moments = _excess_moments(var[hit] / es[hit], tail_probability)
+    return Outcome(float(1 - ratios.mean()), float(_survival(ratios.sum(), ratios.size, *moments)))
+
+
+def acerbi_szekely_z2(
+    returns: FloatArray, var: FloatArray, es: FloatArray, tail_probability: float
+) -> Outcome:
+    """As Z1, but over the violations expected, so that their number counts too."""
+    if not returns.size or (es <= 0).any():
+        return UNDEFINED
+    total = float((-returns / es)[-returns > var].sum())
+    chances = binomial_probabilities(returns.size, tail_probability)
+    counts = 1 + np.flatnonzero(chances[1:] > 1e-30)
+    survival = _survival(total, counts, *_excess_moments(var / es, tail_probability))
+    p_value = chances[counts] @ survival + chances[0] * (total <= 0)
+    return Outcome(1 - total / (returns.size * tail_probability), float(min(p_value, 1)))
+
+
+def exceedance_residuals(returns: FloatArray, var: FloatArray, es: FloatArray) -> Outcome:
+    """The t statistic of (loss - ES) / ES on violations, with a one-sided bootstrap p-value."""
+    hit = -returns > var
+    if hit.sum() < FEWEST_RESIDUALS or (es <= 0).any():
+        return UNDEFINED
+    residuals = -returns[hit] / es[hit] - 1
+    if np.ptp(residuals) < 1e-12:
+        return UNDEFINED
+    size = residuals.size
+    statistic = float(residuals.mean() / residuals.std(ddof=1) * size**0.5)
+    picks = np.random.default_rng(SEED).integers(size, size=(REPLICATIONS, size))
+    draws = (residuals - residuals.mean()).take(picks)
+    means = draws.mean(axis=1)
+    variances = (np.einsum("ij,ij->i", draws, draws) / size - means**2) / (size - 1)
+    null = means / np.sqrt(np.maximum(variances, 1e-30))
+    return Outcome(statistic, simulated_p_value(statistic, null))
+
+
+def du_escanciano_unconditional(pit: FloatArray, tail_probability: float) -> Outcome:
+    """The z score of the mean cumulative violation, with a two-sided simulated p-value."""
+    if not pit.size:
+        return UNDEFINED
+    [score] = _depth_scores(_depths(pit, tail_probability), tail_probability)
+    null, _ = _null_depth_statistics(pit.size, tail_probability)
+    return Outcome(float(score), simulated_p_value(abs(score), np.abs(null)))
+
+
+def du_escanciano_conditional(pit: FloatArray, tail_probability: float) -> Outcome:
+    """The Box-Pierce statistic of cumulative violations at five lags, with a simulated p-value."""
+    if pit.size < FEWEST_PERIODS:
+        return UNDEFINED
+    [statistic] = _box_pierce(_depths(pit, tail_probability), tail_probability)
+    _, null = _null_depth_statistics(pit.size, tail_probability)
+    return Outcome(float(statistic), simulated_p_value(statistic, null))
+
+
+def _survival(total: float, counts: IntArray | int, mean: float, variance: float) -> FloatArray:
+    """The chance that `counts` ratios of loss to ES add up to `total` or more.
+
+    Each ratio is 1 on average. The sum of their excesses over VaR is taken to be gamma.
+    """
+    excess = np.maximum(total - counts * (1 - mean), 0)
+    return np.asarray(gammaincc(counts * mean**2 / variance, excess * mean / variance))
+
+
+def _excess_moments(var_over_es: FloatArray, tail: float) -> tuple[float, float]:
+    """The mean and variance of (loss - VaR) / ES, given a violation.
+
+    VaR and ES fix the mean. The variance is that of the Student t with the same VaR over ES.
+    """
+    means = np.maximum(1 - var_over_es, 1e-6)
+    dispersions = np.interp(means, *_student_tails(tail))
+    return float(means.mean()), float(np.mean(dispersions * means**2))
+
+
+@lru_cache(maxsize=32)
+def _student_tails(tail: float) -> tuple[FloatArray, FloatArray]:
+    """1 - VaR / ES, and the excess's variance over its squared mean, from the normal to t(3)."""
+    degrees = 1 / np.linspace(1e-4, 1 / 3, 40)
+    var = -stdtrit(degrees, tail)
+    constant = np.exp(gammaln((degrees + 1) / 2) - gammaln(degrees / 2)) / np.sqrt(np.pi * degrees)
+    density = constant * (1 + var**2 / degrees) ** (-(degrees + 1) / 2)
+    es = density * (degrees + var**2) / ((degrees - 1) * tail)
+    square = (degrees + (degrees - 1) * var * es) / (degrees - 2)
+    return 1 - var / es, (square - es**2) / (es - var) ** 2
+
+
+def _depths(pit: FloatArray, tail: float) -> Histories:
+    return Histories.observed(np.maximum(1 - pit / tail, 0))
+
+
+@lru_cache(maxsize=32)
+def _null_depth_statistics(periods: int, tail: float) -> tuple[FloatArray, FloatArray]:
+    histories = correct_histories(periods, tail)
+    return _depth_scores(histories, tail), _box_pierce(histories, tail)
+
+
+def _depth_scores(histories: Histories, tail: float) -> FloatArray:
+    mean = histories.total(histories.depth) / histories.periods
+    return np.asarray((mean - tail / 2) / np.sqrt(tail * (1 / 3 - tail / 4) / histories.periods))
+
+
+def _box_pierce(histories: Histories, tail: float) -> FloatArray:
+    """NaN without a violation: a constant series would look perfectly autocorrelated."""
+    periods, depth, mean = histories.periods, histories.depth, tail / 2
+    earlier, later, gap = histories.neighbours
+    total = histories.total(depth)
+    variance = (histories.total(depth**2) - 2 * mean * total) / periods + mean**2
+    from_ends = np.stack([histories.period, periods - 1 - histories.period])
+    edge = np.flatnonzero(from_ends.min(axis=0) < LONGEST_LAG)
+    squares = np.zeros(histories.count)
+    for lag in range(1, min(LONGEST_LAG + 1, periods)):
+        first, second = earlier[gap == lag], later[gap == lag]
+        both = np.bincount(histories.history[first], depth[first] * depth[second], histories.count)
+        unpaired = depth[edge] * (from_ends[:, edge] < lag).sum(axis=0)
+        paired = 2 * total - np.bincount(histories.history[edge], unpaired, histories.count)
+        squares += (((both - mean * paired) / (periods - lag) + mean**2) / variance) ** 2
+    return np.where(histories.violations > 0, periods * squares, np.nan)
