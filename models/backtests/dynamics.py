@@ -6,7 +6,12 @@ import numpy as np
 
 from regimerisk.models.arrays import BoolArray, FloatArray
 from regimerisk.models.backtests.coverage import UNDEFINED, Outcome
-from regimerisk.models.backtests.nulls import Histories, correct_histories, simulated_p_value
+from regimerisk.models.backtests.nulls import (
+    LONGEST_LAG,
+    Histories,
+    correct_histories,
+    simulated_p_value,
+)
 
 LAGS = 4
 FEWEST_PERIODS = 20
@@ -48,15 +53,15 @@ class _LagRegression:
     def __init__(self, histories: Histories, tail: float) -> None:
         self.histories, self.tail = histories, tail
         rows, period = histories.periods - LAGS, histories.period
-        earlier, later, gap = histories.neighbours
+        _, later, gap = histories.neighbours
+        owner, width = histories.history[later], LONGEST_LAG + 1
         products = np.empty((histories.count, LAGS + 1, LAGS + 1))
         for lag in range(LAGS + 1):
             inside = (period >= LAGS - lag) & (period < histories.periods - lag)
             products[:, lag, lag] = histories.total(inside)
-            for longer in range(lag + 1, LAGS + 1):
-                pairs = earlier[(gap == longer - lag) & inside[later]]
-                both = np.bincount(histories.history[pairs], minlength=histories.count)
-                products[:, lag, longer] = products[:, longer, lag] = both
+            pairs = np.bincount(owner * width + gap, inside[later], histories.count * width)
+            both = pairs.reshape(-1, width)[:, 1 : LAGS + 1 - lag]
+            products[:, lag, lag + 1 :] = products[:, lag + 1 :, lag] = both
         sums = np.einsum("hii->hi", products)
         centred = products - sums[:, :, None] * sums[:, None, :] / rows
         # The ridge stands in for dropping lags that never vary.
@@ -69,10 +74,12 @@ class _LagRegression:
         """`regressor` has mean 0, and length 1 or 0."""
         padded = np.concatenate([np.zeros(LAGS), regressor, np.zeros(LAGS)])
         total, period = self.histories.total, self.histories.period
-        products = np.stack([total(padded[lag:].take(period)) for lag in range(LAGS + 1)], axis=1)
+        products = np.stack(
+            [total(padded[lag:].take(period, mode="clip")) for lag in range(LAGS + 1)], axis=1
+        )
         lagged = products[:, 1:]
         covariance = products[:, 0] - np.einsum("hi,hi->h", self.slopes, lagged)
-        variance = 1 - np.einsum("hi,hij,hj->h", lagged, self.inverse, lagged)
+        variance = 1 - np.einsum("hi,hi->h", lagged, np.einsum("hij,hj->hi", self.inverse, lagged))
         added = covariance**2 / np.maximum(variance, 1e-9)
         return np.asarray((self.explained + added) / (self.tail * (1 - self.tail)))
 
@@ -122,7 +129,7 @@ def _signed_ratios(histories: Histories) -> FloatArray:
         slope = 1 / shape + mean_log - first / total
         curvature = 1 / shape**2 + second / total - (first / total) ** 2
         moved = np.maximum(shape + slope / curvature, shape / 2).clip(*SHAPE_BOUNDS)
-        if np.abs(moved - shape).max() < 1e-5:
+        if np.abs(moved - shape).max() < 3e-4:
             break
         shape = moved
     return np.asarray(np.sign(1 - shape) * 2 * (counts - 1) * (likelihoods[-1] - likelihoods[0]))

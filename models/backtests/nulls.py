@@ -16,6 +16,7 @@ REPLICATIONS = 999
 FEWEST_REPLICATIONS = 99
 SEED = 1
 LONGEST_LAG = 5
+BATCH_ENTRIES = 15_000  # few enough to stay in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +71,18 @@ def correct_histories(periods: int, tail_probability: float) -> Histories:
     clock = np.ceil(waits / -np.log1p(-tail_probability)).astype(np.int64).cumsum() - 1
     history, period = np.divmod(clock[clock < REPLICATIONS * periods], periods)
     return Histories(REPLICATIONS, periods, history, period, generator.random(period.size))
+
+
+def resampled_sums(values: FloatArray, draws: int) -> FloatArray:
+    """Bootstrap sums of `draws` picks from each row of `values`, with the same picks for all."""
+    generator = np.random.default_rng(SEED)
+    sums = np.empty((len(values), REPLICATIONS))
+    batch = max(1, BATCH_ENTRIES // draws)
+    for start in range(0, REPLICATIONS, batch):
+        picks = generator.integers(values.shape[1], size=(min(batch, REPLICATIONS - start), draws))
+        for row, totals in zip(values, sums, strict=True):
+            totals[start : start + batch] = np.einsum("ij->i", row.take(picks, mode="clip"))
+    return sums
 
 
 def simulated_p_value(statistic: float, null: FloatArray) -> float:

@@ -6,7 +6,7 @@ from scipy.special import stdtr
 from regimerisk.models.arrays import FloatArray, IntArray
 from regimerisk.models.backtests.coverage import UNDEFINED, Outcome
 from regimerisk.models.backtests.dynamics import FEWEST_PERIODS
-from regimerisk.models.backtests.nulls import REPLICATIONS, SEED, simulated_p_value
+from regimerisk.models.backtests.nulls import resampled_sums, simulated_p_value
 
 # Differences under this share of the losses are rounding.
 TIE = 1e-10
@@ -68,5 +68,4 @@ def _resampled_means(losses: FloatArray) -> FloatArray:
     width = _memory(size)
     running = np.concatenate([losses, losses[:, :width]], axis=1).cumsum(axis=1)
     block_means = (running[:, width:] - running[:, :-width]) / width
-    starts = np.random.default_rng(SEED).integers(size, size=(REPLICATIONS, size // width))
-    return np.stack([blocks.take(starts).mean(axis=1) for blocks in block_means])
+    return resampled_sums(block_means, size // width) / (size // width)

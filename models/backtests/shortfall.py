@@ -10,10 +10,9 @@ from regimerisk.models.backtests.coverage import UNDEFINED, Outcome, binomial_pr
 from regimerisk.models.backtests.dynamics import FEWEST_PERIODS
 from regimerisk.models.backtests.nulls import (
     LONGEST_LAG,
-    REPLICATIONS,
-    SEED,
     Histories,
     correct_histories,
+    resampled_sums,
     simulated_p_value,
 )
 
@@ -56,10 +55,9 @@ def exceedance_residuals(returns: FloatArray, var: FloatArray, es: FloatArray) -
         return UNDEFINED
     size = residuals.size
     statistic = float(residuals.mean() / residuals.std(ddof=1) * size**0.5)
-    picks = np.random.default_rng(SEED).integers(size, size=(REPLICATIONS, size))
-    draws = (residuals - residuals.mean()).take(picks)
-    means = draws.mean(axis=1)
-    variances = (np.einsum("ij,ij->i", draws, draws) / size - means**2) / (size - 1)
+    centred = residuals - residuals.mean()
+    means, squares = resampled_sums(np.stack([centred, centred**2]), size) / size
+    variances = (squares - means**2) / (size - 1)
     null = means / np.sqrt(np.maximum(variances, 1e-30))
     return Outcome(statistic, simulated_p_value(statistic, null))
 
