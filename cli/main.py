@@ -11,7 +11,15 @@ from regimerisk.cli.output import show_logs
 from regimerisk.config.errors import InputError, RegimeriskError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (running.run, running.ingest, reading.sql, reading.runs, check.check, init.init):
+for command in (
+    running.run,
+    running.ingest,
+    running.study,
+    reading.sql,
+    reading.runs,
+    check.check,
+    init.init,
+):
     app.command()(command)
 
 

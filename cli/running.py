@@ -1,6 +1,8 @@
 """The commands that write to the warehouse."""
 
 import datetime as dt
+import tomllib
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,55 +13,74 @@ from regimerisk.cli.output import print_summary
 from regimerisk.config.errors import InputError
 
 
-def _list_option(help: str) -> Any:
+def _names(help: str) -> Any:
     return typer.Option(metavar="A,B", help=help)
 
 
-def _date_option(help: str) -> Any:
+def _date(help: str) -> Any:
     return typer.Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help=help)
 
 
+Demo = Annotated[bool, typer.Option("--demo", help="Use the real prices that packages ship.")]
+Prices = Annotated[
+    list[str] | None, typer.Option(metavar="PATH", help="A price file or folder. Repeatable.")
+]
+Symbols = Annotated[str | None, _names("The symbols to use.")]
+Start = Annotated[dt.datetime | None, _date("The first date used.")]
+End = Annotated[dt.datetime | None, _date("The last date used.")]
+
+
 def run(
-    demo: Annotated[
-        bool, typer.Option("--demo", help="Use the real prices that installed packages ship.")
-    ] = False,
-    prices: Annotated[
-        list[str] | None, typer.Option(metavar="PATH", help="A price file or folder. Repeatable.")
-    ] = None,
+    demo: Demo = False,
+    prices: Prices = None,
     ingested: Annotated[
         bool, typer.Option("--ingested", help="Use the files ingested earlier.")
     ] = False,
-    symbols: Annotated[str | None, _list_option("The symbols to use.")] = None,
-    start: Annotated[dt.datetime | None, _date_option("The first date used.")] = None,
-    end: Annotated[dt.datetime | None, _date_option("The last date used.")] = None,
-    models: Annotated[str | None, _list_option("The risk models, or none.")] = None,
-    strategies: Annotated[str | None, _list_option("The strategies, or none.")] = None,
+    symbols: Symbols = None,
+    start: Start = None,
+    end: End = None,
+    models: Annotated[str | None, _names("The risk models, or none.")] = None,
+    strategies: Annotated[str | None, _names("The strategies, or none.")] = None,
     config: Config = None,
     home: Home = None,
 ) -> None:
     """Ingest, validate, calibrate, backtest and store. Prices come from Yahoo by default."""
     from regimerisk.config.loading import resolve_home
-    from regimerisk.data.files import price_files
-    from regimerisk.flows.session import call_flow
     from regimerisk.tasks.plan import make_plan
 
-    if demo + bool(prices) + ingested > 1:
-        raise InputError("choose one source: --demo, --prices or --ingested")
     folder = resolve_home(home)
-    parameters: dict[str, Any] = {
-        "config": config and str(Path(config).expanduser().resolve()),
-        "source": "demo" if demo else "file" if ingested else None,
-        "prices": prices and [str(Path(path).expanduser().resolve()) for path in prices],
-        "symbols": _split("--symbols", symbols),
-        "start": start and start.date(),
-        "end": end and end.date(),
+    parameters = _data_parameters(demo, prices, ingested, symbols, start, end, config) | {
         "models": [] if models == "none" else _split("--models", models),
         "strategies": [] if strategies == "none" else _split("--strategies", strategies),
     }
-    # Refuse bad input now, before the wait for a Prefect server.
-    if paths := make_plan(folder, **parameters).settings.data.prices:
-        price_files(paths)
-    _summarise(folder, call_flow(folder, "regimerisk.flows.pipeline:pipeline", parameters))
+    _check_files(make_plan(folder, **parameters).settings.data.prices)
+    _run_flow(folder, "pipeline", parameters)
+
+
+def study(
+    name: Annotated[str, typer.Argument(help="The study. An unknown name lists them all.")],
+    options: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="KEY=VALUE", help="One of the study's options. Repeatable."),
+    ] = None,
+    demo: Demo = False,
+    prices: Prices = None,
+    symbols: Symbols = None,
+    start: Start = None,
+    end: End = None,
+    config: Config = None,
+    home: Home = None,
+) -> None:
+    """Run one paper's experiment on the stored prices, and store its results."""
+    from regimerisk.config.loading import resolve_home
+    from regimerisk.tasks.plan import make_study_plan
+
+    folder = resolve_home(home)
+    parameters = _data_parameters(demo, prices, False, symbols, start, end, config)
+    parameters |= {"name": name, "options": dict(map(_option, options or []))}
+    make_study_plan(folder, **parameters)
+    _check_files([Path(path) for path in parameters["prices"] or []])
+    _run_flow(folder, "study", parameters)
 
 
 def ingest(
@@ -79,6 +100,52 @@ def ingest(
     from regimerisk.flows.ingest import ingest_files
 
     _summarise(folder, ingest_files(folder, paths, symbol, config))
+
+
+def _data_parameters(
+    demo: bool,
+    prices: list[str] | None,
+    ingested: bool,
+    symbols: str | None,
+    start: dt.datetime | None,
+    end: dt.datetime | None,
+    config: str | None,
+) -> dict[str, Any]:
+    if demo + bool(prices) + ingested > 1:
+        raise InputError("choose one source: --demo, --prices or --ingested")
+    return {
+        "config": config and str(Path(config).expanduser().resolve()),
+        "source": "demo" if demo else "file" if ingested else None,
+        "prices": prices and [str(Path(path).expanduser().resolve()) for path in prices],
+        "symbols": _split("--symbols", symbols),
+        "start": start and start.date(),
+        "end": end and end.date(),
+    }
+
+
+def _option(text: str) -> tuple[str, Any]:
+    """A key and its value, which is read as TOML or else as plain text."""
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"--set {text}: write it as KEY=VALUE")
+    try:
+        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key.strip(), value
+
+
+def _check_files(paths: Sequence[Path]) -> None:
+    """Refuse a missing file now, before the wait for a Prefect server."""
+    from regimerisk.data.files import price_files
+
+    if paths:
+        price_files(paths)
+
+
+def _run_flow(home: Path, name: str, parameters: dict[str, Any]) -> None:
+    from regimerisk.flows.session import call_flow
+
+    _summarise(home, call_flow(home, f"regimerisk.flows.{name}:{name}", parameters))
 
 
 def _split(flag: str, text: str | None) -> list[str] | None:

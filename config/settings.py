@@ -56,13 +56,29 @@ class RiskSettings(Options):
     """Rolling calibration and the VaR and ES backtest."""
 
     models: tuple[str, ...] = Field(
-        ("hmm", "chain", "ewma", "historical"),
+        (
+            "ensemble",
+            "hmm",
+            "hmm_t",
+            "regime_garch",
+            "chain",
+            "filtered_chain",
+            "gjr_garch",
+            "filtered_historical",
+            "ewma",
+            "historical",
+        ),
         description='Risk models, by name or as "package.module:Name". The first is the headline.',
     )
     symbols: tuple[str, ...] = Field(
         (),
         description="Symbols to forecast. With none: the indices, and from files or a chosen "
         "list every series, if there are at most 50.",
+    )
+    portfolios: dict[str, dict[str, float]] = Field(
+        {},
+        description="Your own portfolios to forecast, with fixed weights as fractions, such as "
+        "{ mine = { AAPL = 0.6, MSFT = 0.4 } }.",
     )
     window: int = Field(1000, ge=50, le=25_000, description="Daily returns in each fit.")
     refit_every: int = Field(20, ge=1, description="Trading days between fits.")
@@ -77,6 +93,17 @@ class RiskSettings(Options):
     @classmethod
     def _ascending(cls, values: tuple[float, ...]) -> tuple[float, ...]:
         return tuple(sorted(set(values)))
+
+    @field_validator("portfolios")
+    @classmethod
+    def _fractions(cls, portfolios: dict[str, dict[str, float]]) -> dict[str, dict[str, float]]:
+        for name, weights in portfolios.items():
+            if not 0 < (gross := sum(map(abs, weights.values()))) <= 10:
+                raise ValueError(
+                    f"the weights of {name} add up to {gross:g} in size; give fractions of the "
+                    "portfolio's value, such as 0.6 for 60%"
+                )
+        return portfolios
 
     @model_validator(mode="after")
     def _horizon_fits_window(self) -> Self:
@@ -127,3 +154,4 @@ class Settings(Options):
     portfolio: PortfolioSettings = PortfolioSettings()
     models: dict[str, dict[str, Any]] = Field({}, description="Options by risk model.")
     strategies: dict[str, dict[str, Any]] = Field({}, description="Options by strategy.")
+    studies: dict[str, dict[str, Any]] = Field({}, description="Options by study.")

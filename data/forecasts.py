@@ -14,9 +14,9 @@ from regimerisk.data.files.decode import decode
 from regimerisk.data.files.delimited import (
     HEADER_SEARCH_LINES,
     SEPARATORS,
-    _Header,
-    _read_ragged,
-    _split,
+    Header,
+    read_ragged,
+    split_fields,
 )
 from regimerisk.data.files.formats import read_table
 from regimerisk.data.files.names import plain, role_of
@@ -123,7 +123,7 @@ def _read_table(path: Path, request: Request) -> Table:
     text = decode(raw, str(path))
     lines = text.content.split(b"\n", HEADER_SEARCH_LINES)
     headers = [
-        _Header(number, separator, _split(line.decode().strip("\r"), separator))
+        Header(number, separator, split_fields(line.decode().strip("\r"), separator))
         for separator in SEPARATORS
         for number, line in enumerate(lines[:HEADER_SEARCH_LINES], 1)
         if line.strip()
@@ -131,7 +131,7 @@ def _read_table(path: Path, request: Request) -> Table:
     if not headers:
         raise InputError(f"{path}: the file is empty.")
 
-    def merit(header: _Header) -> tuple[bool, ...]:
+    def merit(header: Header) -> tuple[bool, ...]:
         found = [bool(_claims(header.names, role, request)) for role in ("returns", "var")]
         several = len(header.names) > 1
         remark = lines[header.line - 1].startswith(b"#")
@@ -141,7 +141,7 @@ def _read_table(path: Path, request: Request) -> Table:
     notes = list(text.notes)
     if any(line.strip() for line in lines[: header.line - 1]):
         notes.append(f"skipped {header.line - 1} line(s) above the header")
-    columns, places = _read_ragged(b"\n".join(lines[header.line :]), header, str(path), notes)
+    columns, places = read_ragged(b"\n".join(lines[header.line :]), header, str(path), notes)
     if not places:
         raise InputError(f"{path}: no rows under line {header.line}, which is taken as the header.")
     return Table(

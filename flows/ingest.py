@@ -18,6 +18,8 @@ def ingest_files(home: Path, paths: list[Path], symbol: str | None, config: str 
     with open_run(home, "ingest", settings.model_dump_json(include={"data"})) as run:
         store_load(run.warehouse, load, "file")
         validate.fn(
-            run, settings, Ingested(tuple(sorted(load.prices["symbol"].unique())), load.failures)
+            run,
+            settings,
+            Ingested({"file": tuple(sorted(load.prices["symbol"].unique()))}, load.failures),
         )
     return run.id

@@ -28,6 +28,7 @@ def summarise(database: Database, run_id: str) -> Summary:
     [(status, as_of, config)] = database.rows(query, run_id)
     settings = json.loads(config)
     tables = [_prices(database, run_id)]
+    notes = _notes(database, run_id)
     if "risk" in settings:
         models = settings["risk"]["models"]
         tables = [
@@ -35,11 +36,12 @@ def summarise(database: Database, run_id: str) -> Summary:
             _backtests(database, run_id, models),
             _strategies(database, run_id),
         ]
-    return Summary(
-        f"Run {run_id} {status}, with prices to {as_of}",
-        [table for table in tables if table.rows],
-        _notes(database, run_id),
-    )
+    elif "studies" in settings:
+        tables = [_study(database, run_id)]
+        query = "SELECT note FROM study_notes WHERE run_id = ? ORDER BY position"
+        notes = [note for (note,) in database.rows(query, run_id)] + notes
+    headline = f"Run {run_id} {status}" + (f", with prices to {as_of}" if as_of else "")
+    return Summary(headline, [table for table in tables if table.rows], notes)
 
 
 def percent(value: float | None, digits: int = 2) -> str:
@@ -61,6 +63,19 @@ def _prices(database: Database, run_id: str) -> Table:
         title += f" (the first {len(rows)} of {rows[0][-1]:,} series)"
     cells: list[tuple[str, ...]] = [(s, f"{n:,}", str(a), str(b)) for s, n, a, b, _ in rows]
     return Table(title, ("symbol", "rows", "first", "last"), cells)
+
+
+def _study(database: Database, run_id: str) -> Table:
+    rows = database.rows(
+        """SELECT study, name, value, published_value FROM study_results
+        WHERE run_id = ? ORDER BY position""",
+        run_id,
+    )
+    cells = [
+        (name, *("" if number is None else f"{number:.7g}" for number in numbers))
+        for _, name, *numbers in rows
+    ]
+    return Table(f"Study {rows[0][0]}" if rows else "", ("result", "ours", "published"), cells)
 
 
 def _regimes(database: Database, run_id: str, models: list[str]) -> dict[str, str]:

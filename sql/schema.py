@@ -21,9 +21,10 @@ _LATEST = {
     "quality_findings": _NEWEST.format(
         "kind IN ('pipeline', 'ingest') AND status IN ('completed', 'failed')"
     ),
-    "study_results": (
+    **dict.fromkeys(
+        ("study_results", "study_notes", "study_figures", "study_points"),
         "SELECT arg_max(run_id, started_at) FROM store.runs "
-        "JOIN store.study_results USING (run_id) WHERE status = 'completed' GROUP BY study"
+        "JOIN store.study_results USING (run_id) WHERE status = 'completed' GROUP BY study",
     ),
 }
 

@@ -19,8 +19,8 @@ from regimerisk.tasks.stage import say, stage
 
 @dataclass(frozen=True)
 class Ingested:
-    symbols: tuple[str, ...]
-    """The symbols that the run is to use."""
+    symbols: dict[str, tuple[str, ...]]
+    """The symbols that the run is to use, by source."""
     failures: dict[str, str]
     """Why a symbol could not be loaded."""
 
@@ -38,15 +38,24 @@ def ingest(warehouse: Warehouse, data: DataSettings) -> Ingested:
             stored=stored_prices(warehouse, "yahoo", symbols),
         )
         store_load(warehouse, load, "yahoo")
-        return Ingested(symbols, load.failures)
+        return Ingested({"yahoo": symbols}, load.failures)
     if data.source == "file" and not data.prices:
         if not (held := stored_symbols(warehouse, "file")):
             raise InputError("no file has been ingested into this home; name one with --prices")
-        return Ingested(_choose(data.symbols, held), {})
+        return Ingested({"file": _choose(data.symbols, held)}, {})
     load = load_demo() if data.source == "demo" else read_files(data.prices)
     symbols = _choose(data.symbols, sorted(load.prices["symbol"].unique()))
     store_load(warehouse, load, data.source)
-    return Ingested(symbols, {} if data.symbols else load.failures)
+    return Ingested({data.source: symbols}, {} if data.symbols else load.failures)
+
+
+def all_stored(warehouse: Warehouse, wanted: Sequence[str]) -> Ingested:
+    """The symbols that the `prices` view shows, or the wanted ones among them."""
+    sources = dict(warehouse.rows("SELECT DISTINCT symbol, source FROM prices ORDER BY symbol"))
+    symbols: dict[str, tuple[str, ...]] = {}
+    for symbol in _choose(tuple(wanted), list(sources)):
+        symbols[sources[symbol]] = (*symbols.get(sources[symbol], ()), symbol)
+    return Ingested(symbols, {})
 
 
 def read_files(paths: Sequence[Path], symbol: str | None = None) -> Load:

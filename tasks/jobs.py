@@ -10,6 +10,7 @@ from regimerisk.config.settings import PortfolioSettings, RiskSettings
 from regimerisk.data.calendars import calendar_name, next_sessions
 from regimerisk.models.arrays import digest
 from regimerisk.models.portfolio import Decision, Strategy
+from regimerisk.models.risk.fixed_portfolio import portfolio_value
 from regimerisk.models.risk.interface import RiskModel
 from regimerisk.sql.results import known_blocks, known_decisions
 from regimerisk.sql.runs import Run
@@ -61,13 +62,22 @@ def _risk_jobs(
     run: Run, plan: Plan, market: Market, skipped: list[tuple[str | None, str]]
 ) -> list[RiskJob]:
     settings, known, jobs = plan.settings.risk, known_blocks(run.warehouse), []
-    for symbol in _risk_symbols(plan, market, skipped):
-        closes = market.closes[symbol].dropna()
+    series = {name: market.closes[name].dropna() for name in _risk_symbols(plan, market, skipped)}
+    for name, weights in settings.portfolios.items():
+        if name in market.closes:
+            raise InputError(f"risk.portfolios.{name}: a symbol has this name; choose another")
+        try:
+            series[name] = portfolio_value(market.closes, weights)
+        except InputError as error:
+            skipped.append((name, f"no forecast of this portfolio, as {error}"))
+    for symbol, closes in series.items():
         if len(closes) <= settings.window:
             why = f"{len(closes):,} prices are too few for a risk.window of {settings.window:,}"
             skipped.append((symbol, f"no forecast, as {why}"))
             continue
-        calendar = calendar_name(symbol, plan.settings.data.calendars)
+        holdings = settings.portfolios.get(symbol, [symbol])
+        calendars = {calendar_name(each, plan.settings.data.calendars) for each in holdings}
+        calendar = calendars.pop() if len(calendars) == 1 else None
         future = next_sessions(calendar, closes.index[-1], max(settings.horizons))
         ranges = market.log_ranges.get(symbol)
         jobs.append(RiskJob(symbol, closes, ranges, future, plan.models, settings, known))

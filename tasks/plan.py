@@ -16,8 +16,9 @@ from regimerisk.config.loading import load_settings
 from regimerisk.config.options import Options, OptionsT
 from regimerisk.config.settings import Settings
 from regimerisk.models.portfolio.interface import Strategy
-from regimerisk.models.registry import RISK_MODELS, STRATEGIES, Registry
+from regimerisk.models.registry import RISK_MODELS, STRATEGIES, STUDIES, Registry
 from regimerisk.models.risk.interface import RiskModel
+from regimerisk.models.studies.interface import Study
 
 _PACKAGES = ("config", "data", "flows", "models", "sql", "tasks")
 
@@ -30,6 +31,7 @@ class Plan:
 
     @classmethod
     def of(cls, settings: Settings) -> "Plan":
+        _build(STUDIES, [], settings.studies)  # so that any bad key in the file is named
         return cls(
             settings,
             _build(RISK_MODELS, settings.risk.models, settings.models),
@@ -47,28 +49,47 @@ class Plan:
         return json.dumps(values)
 
 
+@dataclass(frozen=True)
+class StudyPlan:
+    settings: Settings
+    name: str
+    study: Study
+
+    def as_json(self) -> str:
+        values = self.settings.model_dump(mode="json", include={"data"})
+        return json.dumps(values | {"studies": {self.name: self.study.model_dump(mode="json")}})
+
+
 def make_plan(
     home: Path,
     config: str | None = None,
     *,
-    source: str | None = None,
-    prices: list[str] | None = None,
     models: list[str] | None = None,
     strategies: list[str] | None = None,
     **data: Any,
 ) -> Plan:
     """The config file's plan, changed by each argument that is not None."""
+    chosen = {"risk": {"models": models}, "portfolio": {"strategies": strategies}}
+    return Plan.of(load_settings(home, config, data=_data_choices(**data), **chosen))
+
+
+def make_study_plan(
+    home: Path, name: str, config: str | None, options: dict[str, Any] | None, **data: Any
+) -> StudyPlan:
+    settings = load_settings(home, config, data=_data_choices(**data), portfolio={"strategies": []})
+    options = settings.studies.get(name, {}) | (options or {})
+    built = _build(STUDIES, [name], settings.studies | {name: options})
+    return StudyPlan(settings, name, built[name])
+
+
+def _data_choices(
+    source: str | None = None, prices: list[str] | None = None, **others: Any
+) -> dict[str, Any]:
+    """A source that is chosen replaces the config file's, files and all."""
     if prices:
-        data |= {
-            "source": source or "file",
-            "prices": [Path(p).expanduser().resolve() for p in prices],
-        }
-    elif source:
-        data |= {"source": source, "prices": []}
-    settings = load_settings(
-        home, config, data=data, risk={"models": models}, portfolio={"strategies": strategies}
-    )
-    return Plan.of(settings)
+        paths = [Path(path).expanduser().resolve() for path in prices]
+        return others | {"source": source or "file", "prices": paths}
+    return others | ({"source": source, "prices": []} if source else {})
 
 
 def code_version() -> str:

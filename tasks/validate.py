@@ -8,6 +8,7 @@ import pandas as pd
 
 from regimerisk.config.errors import RegimeriskError
 from regimerisk.config.settings import Settings
+from regimerisk.data.frames import join_prices
 from regimerisk.data.rates import read_rates
 from regimerisk.data.symbols import is_index
 from regimerisk.data.validation import validate as validate_prices
@@ -31,11 +32,19 @@ class Market:
     riskless_rates: pd.Series | None
 
 
+NO_MARKET = Market(pd.DataFrame(), pd.DataFrame(), (), None)
+
+
 @stage("validate")
 def validate(run: Run, settings: Settings, ingested: Ingested) -> Market:
     data, warehouse = settings.data, run.warehouse
-    prices = stored_prices(warehouse, data.source, ingested.symbols, data.start, data.end)
-    result = validate_prices(prices, symbols=ingested.symbols, calendars=data.calendars)
+    by_source = {
+        source: stored_prices(warehouse, source, symbols, data.start, data.end)
+        for source, symbols in ingested.symbols.items()
+    }
+    prices = join_prices(list(by_source.values()))
+    expected = [symbol for symbols in ingested.symbols.values() for symbol in symbols]
+    result = validate_prices(prices, symbols=expected, calendars=data.calendars)
     rates = None
     data_hash = frame_digest(prices)
     if settings.portfolio.riskless_file and settings.portfolio.strategies:
@@ -45,7 +54,8 @@ def validate(run: Run, settings: Settings, ingested: Ingested) -> Market:
         data_hash = digest(data_hash, frame_digest(table))
     as_of = None if result.closes.empty else result.closes.index[-1].date()
     with warehouse.transaction():
-        record_inputs(warehouse, run.id, data.source, prices, newest_load(warehouse))
+        for source, given in by_source.items():
+            record_inputs(warehouse, run.id, source, given, newest_load(warehouse))
         record_data(run, as_of, f"{data_hash % 2**64:016x}")
         store_parts(run, "findings", result.findings, result.findings["symbol"])
         add_findings(run, "not_loaded", "kept", ingested.failures.items())
@@ -54,7 +64,7 @@ def validate(run: Run, settings: Settings, ingested: Ingested) -> Market:
     if result.closes.empty:
         reasons = "; ".join(f"{s}: {why}" for s, why in list(result.set_aside.items())[:5])
         raise RegimeriskError(f"no series can be used ({reasons})")
-    say(f"Validated {result.closes.shape[1]:,} series; {len(result.findings):,} findings")
+    say(f"Validated {result.closes.shape[1]:,} series; findings: {len(result.findings):,}")
     indices = tuple(name for name in result.closes if is_index(name) or name in data.indices)
     return Market(result.closes, result.log_ranges, indices, rates)
 

@@ -40,7 +40,17 @@ def test_the_wheel_runs_the_demo_from_another_directory(tmp_path, plain_environm
 
     command = python.with_name("regimerisk")
     done = call(
-        command, "run", "--demo", "--start", "2014-01-01", "--end", "2018-12-31", "--home", "h"
+        command,
+        "run",
+        "--demo",
+        "--start",
+        "2014-01-01",
+        "--end",
+        "2018-12-31",
+        "--home",
+        "h",
+        "--models",
+        "hmm,chain,ewma",
     )
     assert all(word in done.stdout for word in ("^GSPC", "^IXIC", "markov_log_utility"))
     assert "Traceback" not in done.stderr

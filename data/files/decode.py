@@ -34,7 +34,7 @@ def decode(raw: bytes, name: str) -> Text:
         except (OSError, EOFError, zlib.error) as error:
             raise InputError(f"{name}: damaged gzip file ({error}). Fetch it again.") from None
     if raw.startswith(_WORKBOOK_MARKS):
-        raise InputError(f"{name}: this is a workbook or zip archive. Save the prices as CSV.")
+        raise InputError(f"{name}: this is a workbook or zip archive. Save it as CSV.")
 
     notes: tuple[str, ...] = ()
     if encoding := _wide_encoding(raw):
@@ -45,7 +45,7 @@ def decode(raw: bytes, name: str) -> Text:
     while raw.startswith(codecs.BOM_UTF8):
         raw = raw.removeprefix(codecs.BOM_UTF8)
     if b"\0" in raw:
-        raise InputError(f"{name}: this is neither text nor Parquet. Save the prices as CSV.")
+        raise InputError(f"{name}: this is neither text nor Parquet. Save it as CSV.")
     if not raw.isascii():
         try:
             raw.decode()

@@ -20,7 +20,7 @@ HEADER_SEARCH_LINES = 60
 
 
 @dataclass(frozen=True)
-class _Header:
+class Header:
     line: int  # counted from 1
     separator: str
     names: tuple[str, ...]
@@ -40,7 +40,7 @@ def read_delimited(text: Text, name: str) -> Table:
         rows: Iterator[int] = (line for line, _ in _records(body, header, name))
         lines: list[int] = []
     except pa.ArrowInvalid:
-        columns, lines = _read_ragged(body, header, name, notes)
+        columns, lines = read_ragged(body, header, name, notes)
         rows = iter(())
 
     def place(row: int) -> str:
@@ -51,22 +51,22 @@ def read_delimited(text: Text, name: str) -> Table:
     return Table(name, header.names, columns, place, header.separator, tuple(notes))
 
 
-def _find_header(lines: list[str], name: str) -> _Header:
+def _find_header(lines: list[str], name: str) -> Header:
     """The first line that names a date column; failing that, the one above the first dated row."""
     filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip(" \t\r\n,;|")]
     if not filled:
         raise InputError(f"{name}: the file is empty.")
-    named: list[_Header] = []
-    unnamed: list[_Header] = []
+    named: list[Header] = []
+    unnamed: list[Header] = []
     for separator in SEPARATORS:
         if separator == " " and (named or unnamed):
             break
-        rows = [(number, _split(line, separator)) for number, line in filled]
+        rows = [(number, split_fields(line, separator)) for number, line in filled]
         dated = [any(map(looks_like_date, cells)) for _, cells in rows]
         for position, (number, cells) in enumerate(rows):
             if len(cells) < 2 or dated[position]:
                 continue
-            header = _Header(number, separator, cells)
+            header = Header(number, separator, cells)
             if sum(map(bool, cells)) > 1 and any(role_of(cell) == "date" for cell in cells):
                 named.append(header)
             elif any(dated[position + 1 : position + 2]) and not any(dated[:position]):
@@ -80,7 +80,7 @@ def _find_header(lines: list[str], name: str) -> _Header:
     )
 
 
-def _split(line: str, separator: str) -> tuple[str, ...]:
+def split_fields(line: str, separator: str) -> tuple[str, ...]:
     try:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     except csv.Error:
@@ -88,7 +88,7 @@ def _split(line: str, separator: str) -> tuple[str, ...]:
     return tuple(cell.strip() for cell in cells)
 
 
-def _read_regular(body: bytes, header: _Header) -> tuple[pa.ChunkedArray, ...]:
+def _read_regular(body: bytes, header: Header) -> tuple[pa.ChunkedArray, ...]:
     """The fast reader, for files whose rows all have the header's width."""
     if b'"' in body and (body.count(b'"') % 2 or f'{header.separator} "'.encode() in body):
         raise pa.ArrowInvalid("quotes that only the careful reader handles")
@@ -102,8 +102,8 @@ def _read_regular(body: bytes, header: _Header) -> tuple[pa.ChunkedArray, ...]:
     return tuple(table.columns)
 
 
-def _read_ragged(
-    body: bytes, header: _Header, name: str, notes: list[str]
+def read_ragged(
+    body: bytes, header: Header, name: str, notes: list[str]
 ) -> tuple[tuple[pa.ChunkedArray, ...], list[int]]:
     """The careful reader. Only empty cells may be surplus, and only unnamed ones absent."""
     width = len(header.names)
@@ -130,7 +130,7 @@ def _read_ragged(
     return tuple(pa.chunked_array([column], pa.string()) for column in columns), lines
 
 
-def _records(body: bytes, header: _Header, name: str) -> Iterator[tuple[int, list[str]]]:
+def _records(body: bytes, header: Header, name: str) -> Iterator[tuple[int, list[str]]]:
     """Each record that is not an empty line, with the line on which it starts."""
     stream = io.TextIOWrapper(io.BytesIO(body), encoding="utf-8", newline="")
     reader = csv.reader(stream, delimiter=header.separator, skipinitialspace=True)

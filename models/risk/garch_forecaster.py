@@ -92,6 +92,10 @@ class GarchForecaster(Forecaster):
         weights = self._probabilities.dot(self._matrix)
         return ShockMixture(weights, self._means, np.sqrt(self._variances), self._tables)
 
+    def volatility(self) -> float:
+        """Tomorrow's, over all regimes."""
+        return math.sqrt(self._probabilities.dot(self._matrix).dot(self._variances))
+
     def simulate(self, horizon_days: int) -> Paths:
         """Each path's log return over the horizon, unsorted, in a new array."""
         if horizon_days < 1:

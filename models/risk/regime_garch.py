@@ -35,13 +35,18 @@ class RegimeGarch(SimulatedRiskModel):
     )
 
     def fit(self, window: Window) -> GarchForecaster:
-        fit = fit_regime_gjr(
+        return self.forecaster(self.estimate(window), window)
+
+    def estimate(self, window: Window) -> RegimeGjrFit:
+        return fit_regime_gjr(
             window.log_returns,
             window.log_ranges if self.use_range else None,
             self.n_regimes,
             shrinkage=self.shrinkage,
             n_starts=self.n_starts,
         )
+
+    def forecaster(self, fit: RegimeGjrFit, window: Window) -> GarchForecaster:
         return GarchForecaster(
             self,
             fit.regimes,
@@ -59,11 +64,10 @@ def _range_weights(fit: RegimeGjrFit, window: Window) -> tuple[float, float]:
     """How the window's ranges went with the forecast variance and the squared residual."""
     if not (rule := fit.regimes[0].range_rule):
         return 0.0, 0.0
-    predicted = fit.filtered_probabilities[:-1] @ fit.transition_matrix
     return range_regression(
         rule.squares(window.log_returns, window.log_ranges)[1:],
         window.log_returns[1:] - fit.regimes[0].mean,
-        (predicted * fit.variances[1:]).sum(axis=1),
+        fit.forecast_variances[1:],
     )
 
 

@@ -34,6 +34,10 @@ class ShockMixture(Distribution):
     ) -> None:
         self.weights, self.means, self.scales, self.tables = weights, means, scales, tables
 
+    @classmethod
+    def of_one(cls, mean: float, scale: float, table: FloatArray) -> "ShockMixture":
+        return cls(np.array([1.0]), np.array([mean]), np.array([scale]), table[None])
+
     def tail_risk(self, tail_probabilities: FloatArray) -> tuple[FloatArray, FloatArray]:
         return _tail_risk(self.weights, self.means, self.scales, self.tables, tail_probabilities)
 

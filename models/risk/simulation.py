@@ -1,9 +1,10 @@
 """Seeded paths for the multi-day forecasts that have no closed form.
 
 The paths are scrambled Sobol points, turned so that the best-spread coordinate sets the sum of a
-path's shocks, and then ranked so that each day's shocks are exactly evenly spaced quantiles. They
-depend on the seed, the horizon and their number alone: every fit and every day uses the same ones.
-Arrays are float32 with shape (days, paths), so that a loop over the paths vectorises.
+path's normal scores. They are stratified on that sum: the first half of the paths covers its lowest
+eighth, where the losses are, and the second half covers the rest. They depend on the seed, the
+horizon and their number alone, so every fit and every day uses the same ones. Arrays are float32
+with shape (days, paths), so that a loop over the paths vectorises.
 """
 
 import math
@@ -20,13 +21,15 @@ from regimerisk.models.risk.interface import Distribution, RiskModel
 from regimerisk.models.risk.shocks import SCORES
 
 Paths = NDArray[np.float32]
+LOW_SHARE = 1 / 8
+_FINE_SCORES = np.linspace(SCORES[0], SCORES[-1], 4801)
 
 
 class SimulatedRiskModel(RiskModel):
     """A model whose forecasts beyond one day are simulated."""
 
     n_paths: int = Field(
-        8192, ge=256, le=2**20, description="Simulated paths behind a multi-day forecast."
+        2048, ge=256, le=2**20, description="Simulated paths behind a multi-day forecast."
     )
     seed: int = Field(0, ge=0, description="The seed of those paths.")
 
@@ -39,8 +42,8 @@ class SimulatedRiskModel(RiskModel):
 
     def shock_paths(self, table: FloatArray, horizon_days: int) -> Paths:
         """Shocks with the quantiles of `table`. Any two tables give shocks of the same ranks."""
-        ranks, _, scores = _design(horizon_days, self.n_paths, self.seed)
-        return np.interp(scores, SCORES, table).astype(np.float32).take(ranks)
+        places = _design(horizon_days, self.n_paths, self.seed)[0]
+        return np.interp(_FINE_SCORES, SCORES, table).astype(np.float32).take(places)
 
     def uniform_paths(self, horizon_days: int) -> Paths:
         """Uniform numbers, independent of the shocks, to draw regimes. Shared: do not write."""
@@ -48,67 +51,87 @@ class SimulatedRiskModel(RiskModel):
 
 
 class Simulated(Distribution):
-    """Equally likely log returns. It takes over `log_returns`, and sorts them in place."""
+    """The log returns of the paths, in their order. It takes the array over, and sorts it."""
 
     def __init__(self, log_returns: Paths) -> None:
-        log_returns.sort()
-        self.log_returns = log_returns
+        self._strata = log_returns.reshape(2, -1)
+        self._strata.sort()
 
     def tail_risk(self, tail_probabilities: FloatArray) -> tuple[FloatArray, FloatArray]:
-        return _tail_risk(self.log_returns, tail_probabilities)
+        figures = _walk(self._strata, tail_probabilities, True)
+        return figures[0], figures[1]
 
     def cdf(self, log_return: float) -> float:
-        below = int(self.log_returns.searchsorted(np.float32(log_return)))
-        return (below + 0.5) / (self.log_returns.size + 1)
+        return _cdf(self._strata, log_return)
 
     def var_standard_error(self, tail_probabilities: FloatArray) -> FloatArray:
-        return _standard_error(self.log_returns, tail_probabilities)
+        return _standard_errors(self._strata, tail_probabilities)
 
 
 @lru_cache(maxsize=16)
-def _design(days: int, n_paths: int, seed: int) -> tuple[NDArray[np.intp], Paths, FloatArray]:
-    """The rank of each shock among its day's, the uniforms, and the normal score of each rank."""
+def _design(days: int, n_paths: int, seed: int) -> tuple[NDArray[np.intp], Paths]:
+    """Where each shock's normal score lies in `_FINE_SCORES`, and the uniforms."""
     from scipy.stats import qmc
 
-    points = qmc.Sobol(2 * days, seed=np.random.default_rng([seed, days])).random(n_paths).T
-    points = points + 2.0**-31  # away from zero
+    sobol = qmc.Sobol(2 * days, seed=np.random.default_rng([seed, days]))
+    points = sobol.random(n_paths).T + 2.0**-31  # away from zero
+    # The first coordinate's lower half becomes the low stratum, which keeps both evenly spread.
+    points = points[:, points[0].argsort()]
+    points[0] = np.interp(points[0], (0, 0.5, 1), (0, LOW_SHARE, 1))
     # Cosines that span the days, slowest first: the first is their sum.
     turns = np.outer(np.arange(days) + 0.5, np.arange(days)) * np.pi / days
     basis = np.cos(turns) / np.linalg.norm(np.cos(turns), axis=0)
-    normals = np.einsum("dk,kp->dp", basis, ndtri(points[0::2]))
-    ranks = normals.argsort(axis=1, kind="stable").argsort(axis=1)
-    uniforms = np.ascontiguousarray(points[1::2], np.float32)
-    return ranks, uniforms, ndtri((np.arange(n_paths) + 0.5) / n_paths)
+    scores = np.einsum("dk,kp->dp", basis, ndtri(points[0::2]))
+    places = np.interp(scores, _FINE_SCORES, np.arange(_FINE_SCORES.size)).round()
+    return places.astype(np.intp), np.ascontiguousarray(points[1::2], np.float32)
 
 
 @njit(cache=True)
-def _var_at(ordered: Paths, position: float) -> float:
-    """The loss at a position from 0 to the count; the k-th lowest return stands at k + 1/2."""
-    position = min(max(position - 0.5, 0.0), ordered.size - 1.0)
-    k = min(int(position), ordered.size - 2)
-    return -math.expm1(float(ordered[k]) + (position - k) * float(ordered[k + 1] - ordered[k]))
+def _walk(strata: Paths, probabilities: FloatArray, sum_losses: bool) -> FloatArray:
+    """Rows: the VaR, the ES if asked for, and the variance of the estimated probability.
+
+    The strata are merged from their lowest returns up. A path stands at the middle of its weight.
+    """
+    size, out = strata.shape[1], np.zeros((3, probabilities.size))
+    low_weight, high_weight = LOW_SHARE / size, (1 - LOW_SHARE) / size
+    low = high = 0
+    mass = loss = last_place = 0.0
+    last = value = place = np.float64(min(strata[0, 0], strata[1, 0]))
+    for i in range(probabilities.size):
+        while low + high < 2 * size:
+            is_low = high == size or (low < size and strata[0, low] <= strata[1, high])
+            value = np.float64(strata[0, low] if is_low else strata[1, high])
+            weight = low_weight if is_low else high_weight
+            place = mass + weight / 2
+            if place >= probabilities[i]:
+                break
+            loss -= weight * math.expm1(value) if sum_losses else 0.0
+            mass, last, last_place = mass + weight, value, place
+            low, high = low + is_low, high + (not is_low)
+        part = (probabilities[i] - last_place) / max(place - last_place, 1e-300)
+        var = -math.expm1(last + min(part, 1.0) * (value - last))
+        out[0, i] = var
+        out[1, i] = max(var + (loss - mass * var) / probabilities[i], var)
+        out[2, i] = low_weight**2 * max(low * (1 - low / size), 1.0)
+        out[2, i] += high_weight**2 * high * (1 - high / size)
+    return out
 
 
 @njit(cache=True)
-def _tail_risk(ordered: Paths, tails: FloatArray) -> tuple[FloatArray, FloatArray]:
-    var, es = np.empty(tails.size), np.empty(tails.size)
-    k, loss = 0, 0.0
+def _standard_errors(strata: Paths, tails: FloatArray) -> FloatArray:
+    """The binomial error of each tail's probability, times the slope of VaR around it."""
+    errors, around = np.empty(tails.size), np.empty(3)
     for i in range(tails.size):
-        position = tails[i] * ordered.size
-        while k + 1 <= position:
-            loss -= math.expm1(np.float64(ordered[k]))
-            k += 1
-        var[i] = _var_at(ordered, position)
-        es[i] = max((loss + (position - k) * var[i]) / position, var[i])
-    return var, es
-
-
-@njit(cache=True)
-def _standard_error(ordered: Paths, tails: FloatArray) -> FloatArray:
-    """Half the gap between the order statistics one binomial deviation to either side."""
-    errors = np.empty(tails.size)
-    for i in range(tails.size):
-        position = tails[i] * ordered.size
-        spread = math.sqrt(position * (1 - tails[i]))
-        errors[i] = (_var_at(ordered, position - spread) - _var_at(ordered, position + spread)) / 2
+        reach = 0.4 * min(tails[i], 1 - tails[i])
+        around[0], around[1], around[2] = tails[i] - reach, tails[i], tails[i] + reach
+        figures = _walk(strata, around, np.bool_(False))
+        errors[i] = math.sqrt(figures[2, 1]) * (figures[0, 0] - figures[0, 2]) / (2 * reach)
     return errors
+
+
+@njit(cache=True)
+def _cdf(strata: Paths, point: float) -> float:
+    size, low, high = strata.shape[1], 0, 0
+    for i in range(size):
+        low, high = low + (strata[0, i] < point), high + (strata[1, i] < point)
+    return (LOW_SHARE * (low + 0.5) + (1 - LOW_SHARE) * high) / (size + 0.5)

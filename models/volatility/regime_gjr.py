@@ -65,6 +65,13 @@ class RegimeGjrFit:
     _point: FloatArray = field(repr=False)
 
     @cached_property
+    def forecast_variances(self) -> FloatArray:
+        """Each day's variance over all regimes, given the days before."""
+        first = stationary_distribution(self.transition_matrix.copy())
+        predicted = np.vstack([first, self.filtered_probabilities[:-1] @ self.transition_matrix])
+        return (predicted * self.variances).sum(axis=1)
+
+    @cached_property
     def estimates(self) -> dict[str, FloatArray]:
         """Each regime's parameters, volatility, transitions and expected duration, by name."""
         return self._by_name(_estimates(self._objective.likelihood, self._point))

@@ -198,7 +198,38 @@ CREATE TABLE store.portfolio_metrics (
 CREATE TABLE store.study_results (
     run_id VARCHAR NOT NULL,
     study VARCHAR NOT NULL,
+    position INTEGER NOT NULL,
     name VARCHAR NOT NULL,
     value DOUBLE,
     published_value DOUBLE
+);
+
+CREATE TABLE store.study_notes (
+    run_id VARCHAR NOT NULL,
+    study VARCHAR NOT NULL,
+    position INTEGER NOT NULL,
+    note VARCHAR NOT NULL
+);
+
+CREATE TABLE store.study_figures (
+    run_id VARCHAR NOT NULL,
+    study VARCHAR NOT NULL,
+    position INTEGER NOT NULL,
+    figure VARCHAR NOT NULL,
+    kind VARCHAR NOT NULL,
+    x_label VARCHAR NOT NULL,
+    y_label VARCHAR NOT NULL,
+    caption VARCHAR NOT NULL
+);
+
+CREATE TABLE store.study_points (
+    run_id VARCHAR NOT NULL,
+    study VARCHAR NOT NULL,
+    position INTEGER NOT NULL,
+    figure VARCHAR NOT NULL,
+    curve VARCHAR NOT NULL,
+    x DOUBLE,
+    date DATE,
+    y DOUBLE,
+    z DOUBLE
 );

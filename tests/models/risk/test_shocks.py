@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, stats
 
 from regimerisk.models.risk.shocks import PROBABILITIES, SCORES, ShockMixture
-from regimerisk.models.risk.simulation import Simulated, SimulatedRiskModel
+from regimerisk.models.risk.simulation import LOW_SHARE, Simulated, SimulatedRiskModel
 
 TAILS = np.array([0.001, 0.01, 0.025, 0.05, 0.45])
 
@@ -41,6 +41,7 @@ def test_simulated_sums_are_within_their_stated_error():
 
 
 def test_days_are_uncorrelated_with_each_other_and_with_the_uniforms():
-    model = Paths()
-    correlations = np.corrcoef(np.vstack([model.shock_paths(SCORES, 10), model.uniform_paths(10)]))
-    assert np.abs(correlations - np.eye(20)).max() < 0.02
+    model = Paths(n_paths=16384)
+    draws = np.vstack([model.shock_paths(SCORES, 10), 12**0.5 * model.uniform_paths(10)])
+    weights = np.repeat([LOW_SHARE, 1 - LOW_SHARE], model.n_paths // 2)
+    assert np.abs(np.cov(draws, aweights=weights) - np.eye(20)).max() < 0.02

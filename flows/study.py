@@ -1,0 +1,56 @@
+"""One paper's experiment, as a flow with stored results."""
+
+import datetime as dt
+from typing import Any
+
+from prefect import flow
+from prefect.utilities.annotations import quote
+
+from regimerisk.config.loading import resolve_home
+from regimerisk.config.settings import Source
+from regimerisk.tasks.ingest import all_stored, ingest
+from regimerisk.tasks.lifecycle import open_run
+from regimerisk.tasks.plan import make_study_plan
+from regimerisk.tasks.study import run_study, store_study
+from regimerisk.tasks.validate import NO_MARKET, validate
+
+
+@flow(name="regimerisk-study", flow_run_name="study {name}", persist_result=False)
+def study(
+    name: str,
+    home: str | None = None,
+    config: str | None = None,
+    options: dict[str, Any] | None = None,
+    source: Source | None = None,
+    prices: list[str] | None = None,
+    symbols: list[str] | None = None,
+    start: dt.date | None = None,
+    end: dt.date | None = None,
+) -> str:
+    """Run a study on the stored prices, or on a source that is ingested first.
+
+    Args:
+        name: The study.
+        home: The folder of the warehouse. By default REGIMERISK_HOME, or ~/.regimerisk.
+        config: A TOML config file. By default regimerisk.toml in the home, if it is there.
+        options: The study's options, which override the config file.
+        source: Where prices come from. By default, whatever is stored.
+        prices: Price files or folders, on the worker's machine.
+        symbols: The symbols to use.
+        start: The first date used.
+        end: The last date used.
+    """
+    folder = resolve_home(home)
+    data = {"source": source, "prices": prices, "symbols": symbols, "start": start, "end": end}
+    plan = make_study_plan(folder, name, config, options, **data)
+    with open_run(folder, "study", plan.as_json()) as run:
+        if source or prices:
+            ingested = ingest(run.warehouse, quote(plan.settings.data))
+        else:
+            ingested = all_stored(run.warehouse, symbols or ())
+        market = NO_MARKET
+        if ingested.symbols:
+            market = validate(quote(run), quote(plan.settings), quote(ingested))
+        outcome = run_study(name, quote(plan.study), quote(market))
+        store_study(quote(run), name, quote(outcome))
+    return run.id
