@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from regimerisk.config.errors import InputError
 from regimerisk.models.studies.interface import Curve, Study, StudyInputs, StudyOutcome
 from regimerisk.sql.runs import Run
 from regimerisk.tasks.stage import progress, stage
@@ -11,7 +12,11 @@ from regimerisk.tasks.validate import Market
 
 @stage("run-study", "run {name}")
 def run_study(name: str, study: Study, market: Market) -> StudyOutcome:
-    return study.run(StudyInputs(market.closes, market.indices, progress(name, "steps")))
+    try:
+        return study.run(StudyInputs(market.closes, market.indices, progress(name, "steps")))
+    except InputError as error:
+        hint = ". No prices are stored; add --demo or --prices" if market.closes.empty else ""
+        raise InputError(f"{name}: {error}{hint}") from None
 
 
 @stage("store-study")

@@ -92,7 +92,7 @@ def fit_multiscale(
     terms = design.used_terms
     prior = np.array(PRIOR_WITH_RANGES if design.range_scale else PRIOR)
     days = slice(min(_BURN_IN_DAYS, log_returns.size // 5), log_returns.size)
-    importance = decay ** np.arange(days.stop - days.start)[::-1]
+    importance = np.power(decay, np.arange(days.stop - days.start)[::-1], dtype=np.float64)
     weights, information, converged = climb(
         terms[days], design.residuals[days], importance, prior, prior_days
     )
