@@ -30,6 +30,7 @@ def pipeline(
     end: dt.date | None = None,
     models: list[str] | None = None,
     strategies: list[str] | None = None,
+    full: bool = False,
 ) -> str:
     """Load and check prices, calibrate the models, run the backtests and store the results.
 
@@ -43,6 +44,7 @@ def pipeline(
         end: The last date used.
         models: The risk models; an empty list for none.
         strategies: The strategies; an empty list for none.
+        full: Compute everything again, and check the stored results against it.
     """
     folder = resolve_home(home)
     plan = make_plan(

@@ -2,8 +2,9 @@
 
 CREATE SCHEMA store;
 
-CREATE TABLE store.format (version INTEGER NOT NULL, views_digest VARCHAR);
-INSERT INTO store.format VALUES (0, NULL);
+-- The generation goes into the key of every computed part. Raising it retires them all from reuse.
+CREATE TABLE store.format (version INTEGER NOT NULL, views_digest VARCHAR, generation INTEGER);
+INSERT INTO store.format VALUES (0, NULL, 0);
 
 CREATE TABLE store.loads (
     load_id INTEGER NOT NULL,
@@ -41,7 +42,9 @@ CREATE TABLE store.runs (
     data_hash VARCHAR,
     code_version VARCHAR NOT NULL,
     prefect_flow_run_id VARCHAR,
-    error VARCHAR
+    error VARCHAR,
+    replay_of VARCHAR,
+    fingerprint BIGINT -- of the data, settings and code together
 );
 
 -- The prices that a run used: these symbols, between these dates, as they stood after this load.
