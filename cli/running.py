@@ -10,7 +10,7 @@ import typer
 
 from regimerisk.cli.options import Config, Home
 from regimerisk.cli.output import print_summary
-from regimerisk.config.errors import InputError
+from regimerisk.config.errors import InputError, RegimeriskError
 
 
 def _names(help: str) -> Any:
@@ -41,6 +41,12 @@ def run(
     end: End = None,
     models: Annotated[str | None, _names("The risk models, or none.")] = None,
     strategies: Annotated[str | None, _names("The strategies, or none.")] = None,
+    full: Annotated[
+        bool, typer.Option("--full", help="Compute everything again, and check what is stored.")
+    ] = False,
+    replay: Annotated[
+        str | None, typer.Option(metavar="RUN", help="Recompute a past run, and compare.")
+    ] = None,
     config: Config = None,
     home: Home = None,
 ) -> None:
@@ -53,8 +59,13 @@ def run(
         "models": [] if models == "none" else _split("--models", models),
         "strategies": [] if strategies == "none" else _split("--strategies", strategies),
     }
+    if replay:
+        if any(value is not None for key, value in parameters.items() if key != "config"):
+            raise InputError("--replay uses the past run's data and settings; drop the other flags")
+        _replay(folder, replay, parameters["config"])
+        return
     _check_files(make_plan(folder, **parameters).settings.data.prices)
-    _run_flow(folder, "pipeline", parameters)
+    _run_flow(folder, "pipeline", parameters | {"full": full})
 
 
 def study(
@@ -116,7 +127,7 @@ def _data_parameters(
     return {
         "config": config and str(Path(config).expanduser().resolve()),
         "source": "demo" if demo else "file" if ingested else None,
-        "prices": prices and [str(Path(path).expanduser().resolve()) for path in prices],
+        "prices": [str(Path(path).expanduser().resolve()) for path in prices or []] or None,
         "symbols": _split("--symbols", symbols),
         "start": start and start.date(),
         "end": end and end.date(),
@@ -146,6 +157,22 @@ def _run_flow(home: Path, name: str, parameters: dict[str, Any]) -> None:
     from regimerisk.flows.session import call_flow
 
     _summarise(home, call_flow(home, f"regimerisk.flows.{name}:{name}", parameters))
+
+
+def _replay(home: Path, text: str, config: str | None) -> None:
+    from regimerisk.flows.session import call_flow
+    from regimerisk.report.comparison import differences
+    from regimerisk.sql.warehouse import open_for_reading
+    from regimerisk.tasks.replay import past_plan
+
+    past = past_plan(home, text, config)[0]
+    again = call_flow(home, "regimerisk.flows.replay:replay", {"past_run": past, "config": config})
+    with open_for_reading(home) as database:
+        found = differences(database, past, again)
+    if found:
+        print(f"Replay {again} differs from run {past}:", *found, sep="\n  ")
+        raise RegimeriskError(f"the numbers do not match; see `regimerisk compare {past} {again}`")
+    print(f"Replay {again} matches run {past}: every number is within 1e-9")
 
 
 def _split(flag: str, text: str | None) -> list[str] | None:

@@ -146,12 +146,49 @@ class PortfolioSettings(Options):
     )
 
 
+class ComputeSettings(Options):
+    """Where the calibration and backtest tasks run. No number depends on it."""
+
+    runner: Literal["threads", "dask"] = Field(
+        "threads", description='"threads" for this machine, or "dask".'
+    )
+    workers: int | None = Field(
+        None, ge=1, le=1024, description="Tasks at once. By default, one per core.", examples=[2]
+    )
+    scheduler: str | None = Field(
+        None,
+        description="A Dask scheduler's address. With none, Dask starts a local cluster.",
+        examples=["tcp://127.0.0.1:8786"],
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _scheduler_implies_dask(cls, values: Any) -> Any:
+        if isinstance(values, dict) and values.get("scheduler"):
+            if values.get("runner", "dask") != "dask":
+                raise ValueError('scheduler names a Dask cluster, but runner is not "dask"')
+            return values | {"runner": "dask"}
+        return values
+
+
+class AlertSettings(Options):
+    """When to raise an alert, and where to send it."""
+
+    notification_block: str | None = Field(
+        None,
+        description='A Prefect notification block that delivers alerts, as "type/name".',
+        examples=["slack-webhook/risk-desk"],
+    )
+
+
 class Settings(Options):
-    """Everything that decides a run's numbers."""
+    """The whole config file."""
 
     data: DataSettings = DataSettings()
     risk: RiskSettings = RiskSettings()
     portfolio: PortfolioSettings = PortfolioSettings()
+    compute: ComputeSettings = ComputeSettings()
+    alerts: AlertSettings = AlertSettings()
     models: dict[str, dict[str, Any]] = Field({}, description="Options by risk model.")
     strategies: dict[str, dict[str, Any]] = Field({}, description="Options by strategy.")
     studies: dict[str, dict[str, Any]] = Field({}, description="Options by study.")

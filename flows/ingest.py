@@ -6,6 +6,7 @@ from regimerisk.config.loading import load_settings
 from regimerisk.config.settings import DataSettings, Settings
 from regimerisk.tasks.ingest import Ingested, read_files, store_load
 from regimerisk.tasks.lifecycle import open_run
+from regimerisk.tasks.snapshot import take_snapshot
 from regimerisk.tasks.validate import validate
 
 
@@ -17,9 +18,6 @@ def ingest_files(home: Path, paths: list[Path], symbol: str | None, config: str 
     load = read_files(paths, symbol)
     with open_run(home, "ingest", settings.model_dump_json(include={"data"})) as run:
         store_load(run.warehouse, load, "file")
-        validate.fn(
-            run,
-            settings,
-            Ingested({"file": tuple(sorted(load.prices["symbol"].unique()))}, load.failures),
-        )
+        ingested = Ingested({"file": tuple(sorted(load.prices["symbol"].unique()))}, load.failures)
+        validate.fn(run, settings, take_snapshot(run, settings, ingested))
     return run.id

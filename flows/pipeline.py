@@ -1,25 +1,26 @@
 """The main flow: ingest, validate, calibrate, backtest, store."""
 
 import datetime as dt
-import os
 
 from prefect import flow
-from prefect.task_runners import ThreadPoolTaskRunner
 from prefect.utilities.annotations import quote
 
 from regimerisk.config.loading import resolve_home
 from regimerisk.config.settings import Source
-from regimerisk.sql.results import run_forecasts
-from regimerisk.tasks.compute import backtest_var, calibrate, rebalance
+from regimerisk.flows.analysis import analyse
+from regimerisk.tasks.artifacts import publish_artifacts
 from regimerisk.tasks.ingest import ingest
-from regimerisk.tasks.jobs import make_jobs
 from regimerisk.tasks.lifecycle import open_run
 from regimerisk.tasks.plan import make_plan
-from regimerisk.tasks.store import store_backtests, store_results
-from regimerisk.tasks.validate import validate
+from regimerisk.tasks.reuse import overtaking_run, reuse_identical_run
+from regimerisk.tasks.snapshot import take_snapshot
 
 
-@flow(name="regimerisk", task_runner=ThreadPoolTaskRunner(os.cpu_count()), persist_result=False)
+def _run_name() -> str:
+    return f"pipeline {dt.datetime.now(dt.UTC):%a %Y-%m-%d %H:%M} UTC"
+
+
+@flow(name="regimerisk", flow_run_name=_run_name, persist_result=False)
 def pipeline(
     home: str | None = None,
     config: str | None = None,
@@ -58,16 +59,12 @@ def pipeline(
         models=models,
         strategies=strategies,
     )
+    if not full and (later_run := overtaking_run(folder, plan)):
+        return later_run
     with open_run(folder, "pipeline", plan.as_json()) as run:
         ingested = ingest(run.warehouse, quote(plan.settings.data))
-        market = validate(quote(run), quote(plan.settings), quote(ingested))
-        risk_jobs, strategy_jobs = make_jobs(run, plan, market)
-        futures = [calibrate.submit(quote(job)) for job in risk_jobs]
-        futures += [rebalance.submit(quote(job)) for job in strategy_jobs]
-        store_results(quote(run), quote(futures))
-        tables = [
-            backtest_var.submit(job.symbol, quote(run_forecasts(run, job.symbol)))
-            for job in risk_jobs
-        ]
-        store_backtests(quote(run), tables)
+        snapshot = take_snapshot(run, plan.settings, ingested)
+        if full or not reuse_identical_run(run, plan, snapshot):
+            analyse(run, plan, snapshot, full)
+    publish_artifacts(folder, run.id)
     return run.id

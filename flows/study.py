@@ -8,9 +8,11 @@ from prefect.utilities.annotations import quote
 
 from regimerisk.config.loading import resolve_home
 from regimerisk.config.settings import Source
+from regimerisk.tasks.artifacts import publish_artifacts
 from regimerisk.tasks.ingest import all_stored, ingest
 from regimerisk.tasks.lifecycle import open_run
 from regimerisk.tasks.plan import make_study_plan
+from regimerisk.tasks.snapshot import take_snapshot
 from regimerisk.tasks.study import run_study, store_study
 from regimerisk.tasks.validate import NO_MARKET, validate
 
@@ -50,7 +52,9 @@ def study(
             ingested = all_stored(run.warehouse, symbols or ())
         market = NO_MARKET
         if ingested.symbols:
-            market = validate(quote(run), quote(plan.settings), quote(ingested))
+            snapshot = take_snapshot(run, plan.settings, ingested)
+            market = validate(quote(run), quote(plan.settings), quote(snapshot))
         outcome = run_study(name, quote(plan.study), quote(market))
         store_study(quote(run), name, quote(outcome))
+    publish_artifacts(folder, run.id)
     return run.id

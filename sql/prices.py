@@ -97,3 +97,13 @@ def record_inputs(
     """Note which prices a run was given."""
     spans = prices.groupby("symbol")["date"].agg(first_date="min", last_date="max").reset_index()
     warehouse.append("run_inputs", spans.assign(run_id=run_id, source=source, load_id=load_id))
+
+
+def past_inputs(warehouse: Warehouse, run_id: str) -> tuple[dict[str, tuple[str, ...]], int]:
+    """The symbols that a run was given, by source, and the load that they stood at."""
+    rows = warehouse.rows(
+        """SELECT source, list(symbol ORDER BY symbol), max(load_id) FROM store.run_inputs
+        WHERE run_id = ? GROUP BY source ORDER BY source""",
+        run_id,
+    )
+    return {source: tuple(symbols) for source, symbols, _ in rows}, rows[0][2]

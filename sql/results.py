@@ -8,8 +8,10 @@ import pandas as pd
 from regimerisk.models.arrays import digest
 from regimerisk.models.portfolio import Decision
 from regimerisk.models.risk.results import RollingForecasts
-from regimerisk.sql.runs import Run
+from regimerisk.sql.runs import Run, update_run
 from regimerisk.sql.warehouse import Warehouse
+
+TOLERANCE = 1e-9
 
 
 def frame_digest(frame: pd.DataFrame) -> int:
@@ -40,7 +42,8 @@ def known_blocks(warehouse: Warehouse) -> frozenset[int]:
     return frozenset(key for (key,) in warehouse.rows("SELECT key FROM store.fits"))
 
 
-def store_forecasts(run: Run, symbol: str, model: str, result: RollingForecasts) -> None:
+def store_forecasts(run: Run, symbol: str, model: str, result: RollingForecasts) -> int:
+    """Returns how many of the forecasts are stored already, with other numbers."""
     tables = {
         "fits": result.fits,
         "parameters": result.parameters,
@@ -52,6 +55,17 @@ def store_forecasts(run: Run, symbol: str, model: str, result: RollingForecasts)
     for table, frame in tables.items():
         run.warehouse.append(table, frame[frame["key"].isin(fresh)])
     _link(run, result.keys, symbol, model)
+    if (repeated := result.forecasts[~result.forecasts["key"].isin(fresh)]).empty:
+        return 0
+    with run.warehouse.offering(repeated):
+        [(differing,)] = run.warehouse.rows(
+            """SELECT count(*) FROM offered
+            LEFT JOIN store.forecasts AS held
+                USING (key, horizon_days, tail_probability, origin_date)
+            WHERE coalesce(abs(offered.var - held.var) + abs(offered.es - held.es), 1) > ?""",
+            TOLERANCE,
+        )
+    return int(differing)
 
 
 def run_forecasts(run: Run, symbol: str) -> pd.DataFrame:
@@ -74,15 +88,66 @@ def known_decisions(warehouse: Warehouse, series: int) -> dict[int, Decision]:
     }
 
 
-def store_decisions(run: Run, series: int, decisions: Sequence[Decision]) -> None:
-    by_key = {decision.key: decision for decision in decisions}
+def store_decisions(
+    run: Run, series: int, decisions: Sequence[Decision], universe: str, strategy: str
+) -> int:
+    """Returns how many of the decisions are stored already, with other weights."""
+    held, made = known_decisions(run.warehouse, series), {each.key: each for each in decisions}
     rows = [
-        (key, series, list(by_key[key].symbols), list(by_key[key].weights), by_key[key].failure)
-        for key in _absent(run.warehouse, "decisions", list(by_key))
+        (key, series, list(each.symbols), list(each.weights), each.failure)
+        for key, each in made.items()
+        if key not in held
     ]
     columns = ["key", "series", "symbols", "weights", "failure"]
     run.warehouse.append("decisions", pd.DataFrame(rows, columns=columns))
-    _link(run, by_key, None, None)
+    _link(run, made, universe, strategy)
+    return sum(not _alike(each, held.get(key, each)) for key, each in made.items())
+
+
+def past_rates(warehouse: Warehouse, run_id: str) -> pd.Series | None:
+    rates = warehouse.frame(
+        """SELECT date, rate FROM store.run_parts JOIN store.riskless_rates USING (key)
+        WHERE run_id = ? ORDER BY date""",
+        run_id,
+    )
+    return None if rates.empty else rates.set_index("date")["rate"]
+
+
+def adopt_results(run: Run, earlier: str) -> None:
+    """Give the run all the results of an earlier one."""
+    with run.warehouse.transaction():
+        run.warehouse.rows("DELETE FROM store.run_parts WHERE run_id = ?", run.id)
+        for table in ("run_parts", "var_backtests", "portfolio_metrics"):
+            run.warehouse.rows(
+                f"""INSERT INTO store.{table}
+                SELECT * REPLACE (? AS run_id) FROM store.{table} WHERE run_id = ?""",
+                run.id,
+                earlier,
+            )
+        [(as_of,)] = run.warehouse.rows("SELECT as_of FROM store.runs WHERE run_id = ?", earlier)
+        update_run(run, as_of=as_of)
+
+
+def generation(warehouse: Warehouse) -> int:
+    return int(warehouse.rows("SELECT generation FROM store.format")[0][0])
+
+
+def retire_stored_parts(run: Run) -> int:
+    """Start a new generation, and return it. Past runs keep their parts, but not this one."""
+    with run.warehouse.transaction():
+        run.warehouse.rows("UPDATE store.format SET generation = generation + 1")
+        run.warehouse.rows(
+            "DELETE FROM store.run_parts WHERE run_id = ? AND method NOTNULL", run.id
+        )
+        run.warehouse.rows("DELETE FROM store.portfolio_metrics WHERE run_id = ?", run.id)
+    return generation(run.warehouse)
+
+
+def _alike(first: Decision, second: Decision) -> bool:
+    return first == second or (
+        first.symbols == second.symbols
+        and np.allclose(first.weights, second.weights, rtol=0, atol=TOLERANCE)
+    )
 
 
 def _absent(warehouse: Warehouse, table: str, keys: list[int]) -> list[int]:

@@ -52,12 +52,12 @@ def recorded_run(
     _finish(run, "completed", None)
 
 
-def record_data(run: Run, as_of: dt.date | None, data_hash: str) -> None:
-    query = "UPDATE store.runs SET as_of = ?, data_hash = ? WHERE run_id = ?"
-    run.warehouse.rows(query, as_of, data_hash, run.id)
+def update_run(run: Run, **columns: object) -> None:
+    changes = ", ".join(f"{name} = ?" for name in columns)
+    query = f"UPDATE store.runs SET {changes} WHERE run_id = ?"
+    run.warehouse.rows(query, *columns.values(), run.id)
 
 
 def _finish(run: Run, status: str, error: str | None) -> None:
-    query = "UPDATE store.runs SET status = ?, error = ?, finished_at = ? WHERE run_id = ?"
-    run.warehouse.rows(query, status, error, utc_now(), run.id)
+    update_run(run, status=status, error=error, finished_at=utc_now())
     run.warehouse.publish()

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 
 import pandas as pd
 
@@ -13,6 +14,7 @@ from regimerisk.models.risk.engine import forecast_risk
 from regimerisk.models.risk.results import RollingForecasts
 from regimerisk.tasks.jobs import RiskJob, StrategyJob
 from regimerisk.tasks.plan import identity
+from regimerisk.tasks.processes import compute
 from regimerisk.tasks.stage import progress, say, stage
 
 
@@ -36,17 +38,16 @@ def calibrate(job: RiskJob) -> Calibrated:
     by_model = {}
     for name, model in job.models.items():
         label = f"{name} on {job.symbol}"
+        work = partial(
+            forecast_risk,
+            *(model, job.closes, job.settings),
+            log_ranges=job.log_ranges,
+            future_dates=job.future_dates,
+            known=job.known,
+            identity=f"{identity(model)} {job.generation}",
+        )
         with _blamed_on(label):
-            by_model[name] = result = forecast_risk(
-                model,
-                job.closes,
-                job.settings,
-                log_ranges=job.log_ranges,
-                future_dates=job.future_dates,
-                known=job.known,
-                identity=identity(model),
-                progress=progress(label, "windows"),
-            )
+            by_model[name] = result = compute(work, progress(label, "windows"))
         fitted = len(result.fits)
         say(f"{label}: {fitted} windows fitted, {len(result.keys) - fitted} reused")
     return Calibrated(job.symbol, by_model)
@@ -63,17 +64,16 @@ def backtest_var(symbol: str, forecasts: pd.DataFrame) -> pd.DataFrame:
 )
 def rebalance(job: StrategyJob) -> Rebalanced:
     label = f"{job.name} on {job.universe}"
+    work = partial(
+        backtest_strategy,
+        *(job.strategy, job.closes, job.settings),
+        allow_cash=job.universe == "indices",
+        riskless_rates=job.riskless_rates,
+        known=job.known,
+        identity=str(job.series),
+    )
     with _blamed_on(label):
-        backtest = backtest_strategy(
-            job.strategy,
-            job.closes,
-            job.settings,
-            allow_cash=job.universe == "indices",
-            riskless_rates=job.riskless_rates,
-            known=job.known,
-            identity=str(job.series),
-            progress=progress(label, "decisions"),
-        )
+        backtest = compute(work, progress(label, "decisions"))
     reused = sum(decision.key in job.known for decision in backtest.decisions)
     say(f"{label}: {len(backtest.decisions) - reused} decisions made, {reused} reused")
     return Rebalanced(job.universe, job.name, job.series, backtest)

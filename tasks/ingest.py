@@ -4,8 +4,11 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from regimerisk.config.errors import InputError
+from prefect.runtime import deployment
+
+from regimerisk.config.errors import InputError, RegimeriskError
 from regimerisk.config.settings import DataSettings
 from regimerisk.data.demo import load_demo
 from regimerisk.data.files import price_files, read_prices
@@ -25,7 +28,13 @@ class Ingested:
     """Why a symbol could not be loaded."""
 
 
-@stage("ingest")
+def _worth_retrying(task: Any, task_run: Any, state: Any) -> bool:
+    """An outage may pass. Only a scheduled run waits for that, as nobody is waiting for it."""
+    outage = isinstance(state.data, RegimeriskError) and not isinstance(state.data, InputError)
+    return outage and deployment.id is not None
+
+
+@stage("ingest", retries=2, retry_delay_seconds=[60, 600], retry_condition_fn=_worth_retrying)
 def ingest(warehouse: Warehouse, data: DataSettings) -> Ingested:
     if data.source == "yahoo":
         symbols = data.symbols or tuple(DEFAULT_SYMBOLS)

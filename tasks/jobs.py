@@ -1,7 +1,7 @@
 """Cutting a run into jobs. A job carries its own data, so that it can run on any worker."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -12,7 +12,7 @@ from regimerisk.models.arrays import digest
 from regimerisk.models.portfolio import Decision, Strategy
 from regimerisk.models.risk.fixed_portfolio import portfolio_value
 from regimerisk.models.risk.interface import RiskModel
-from regimerisk.sql.results import known_blocks, known_decisions
+from regimerisk.sql.results import generation, known_blocks, known_decisions
 from regimerisk.sql.runs import Run
 from regimerisk.tasks.plan import Plan, identity
 from regimerisk.tasks.stage import say
@@ -29,6 +29,7 @@ class RiskJob:
     future_dates: pd.DatetimeIndex
     models: dict[str, RiskModel]
     settings: RiskSettings
+    generation: int
     known: frozenset[int]
 
 
@@ -40,11 +41,27 @@ class StrategyJob:
     closes: pd.DataFrame
     settings: PortfolioSettings
     riskless_rates: pd.Series | None
-    series: int
+    generation: int
     known: dict[int, Decision]
 
+    @property
+    def series(self) -> int:
+        return digest(identity(self.strategy), self.universe, self.generation)
 
-def make_jobs(run: Run, plan: Plan, market: Market) -> tuple[list[RiskJob], list[StrategyJob]]:
+
+@dataclass(frozen=True)
+class Jobs:
+    risk: list[RiskJob]
+    strategies: list[StrategyJob]
+
+    def afresh(self, generation: int) -> "Jobs":
+        return Jobs(
+            [replace(job, generation=generation, known=frozenset()) for job in self.risk],
+            [replace(job, generation=generation, known={}) for job in self.strategies],
+        )
+
+
+def make_jobs(run: Run, plan: Plan, market: Market, reuse: bool) -> Jobs:
     """The work that the prices allow. What they don't is recorded, and none at all is a failure."""
     skipped: list[tuple[str | None, str]] = []
     risk = _risk_jobs(run, plan, market, skipped) if plan.models else []
@@ -55,13 +72,15 @@ def make_jobs(run: Run, plan: Plan, market: Market) -> tuple[list[RiskJob], list
         raise RegimeriskError(f"there is nothing to backtest. {'. '.join(reasons[:5])}")
     for reason in reasons:
         say(reason, logging.WARNING)
-    return risk, portfolios
+    jobs = Jobs(risk, portfolios)
+    return jobs if reuse else jobs.afresh(generation(run.warehouse))
 
 
 def _risk_jobs(
     run: Run, plan: Plan, market: Market, skipped: list[tuple[str | None, str]]
 ) -> list[RiskJob]:
     settings, known, jobs = plan.settings.risk, known_blocks(run.warehouse), []
+    current = generation(run.warehouse)
     series = {name: market.closes[name].dropna() for name in _risk_symbols(plan, market, skipped)}
     for name, weights in settings.portfolios.items():
         if name in market.closes:
@@ -80,7 +99,7 @@ def _risk_jobs(
         calendar = calendars.pop() if len(calendars) == 1 else None
         future = next_sessions(calendar, closes.index[-1], max(settings.horizons))
         ranges = market.log_ranges.get(symbol)
-        jobs.append(RiskJob(symbol, closes, ranges, future, plan.models, settings, known))
+        jobs.append(RiskJob(symbol, closes, ranges, future, plan.models, settings, current, known))
     return jobs
 
 
@@ -105,6 +124,7 @@ def _strategy_jobs(
     run: Run, plan: Plan, market: Market, skipped: list[tuple[str | None, str]]
 ) -> list[StrategyJob]:
     settings, jobs = plan.settings.portfolio, []
+    current, rates = generation(run.warehouse), market.riskless_rates
     stocks = [symbol for symbol in market.closes if symbol not in market.indices]
     for universe, symbols in (("stocks", stocks), ("indices", list(market.indices))):
         closes = market.closes[symbols].dropna(how="all")
@@ -113,10 +133,6 @@ def _strategy_jobs(
             skipped.append((None, f"No strategy ran on the {universe}, as {why}"))
         elif symbols:
             for name, strategy in plan.strategies.items():
-                series = digest(identity(strategy), universe)
-                known = known_decisions(run.warehouse, series)
-                rates = market.riskless_rates
-                jobs.append(
-                    StrategyJob(universe, name, strategy, closes, settings, rates, series, known)
-                )
+                job = StrategyJob(universe, name, strategy, closes, settings, rates, current, {})
+                jobs.append(replace(job, known=known_decisions(run.warehouse, job.series)))
     return jobs

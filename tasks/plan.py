@@ -40,7 +40,7 @@ class Plan:
 
     def as_json(self) -> str:
         """The settings with every default spelled out, so that they outlive a change of default."""
-        values = self.settings.model_dump(mode="json")
+        values = self.settings.model_dump(mode="json", exclude={"compute", "alerts"})
         for section, built in (("models", self.models), ("strategies", self.strategies)):
             values[section] = {
                 name: values[section].get(name, {}) | method.model_dump(mode="json")

@@ -12,9 +12,12 @@ from regimerisk.tasks.stage import stage
 
 
 @stage("store-results")
-def store_results(run: Run, futures: list[PrefectFuture[Any]]) -> None:
-    """Commit each job's result as it arrives, so that a later failure doesn't waste it."""
-    failures = []
+def store_results(run: Run, futures: list[PrefectFuture[Any]]) -> int:
+    """Commit each job's result as it arrives, so that a later failure doesn't waste it.
+
+    Returns how many results disagree with those stored earlier from the same inputs.
+    """
+    failures, differing = [], 0
     for future in as_completed(futures):
         try:
             result = future.result()
@@ -24,11 +27,12 @@ def store_results(run: Run, futures: list[PrefectFuture[Any]]) -> None:
         with run.warehouse.transaction():
             if isinstance(result, Calibrated):
                 for model, forecasts in result.by_model.items():
-                    store_forecasts(run, result.symbol, model, forecasts)
+                    differing += store_forecasts(run, result.symbol, model, forecasts)
             else:
-                _store_portfolio(run, result)
+                differing += _store_portfolio(run, result)
     if failures:
         raise failures[0]
+    return differing
 
 
 @stage("store-backtests")
@@ -37,9 +41,8 @@ def store_backtests(run: Run, tables: list[pd.DataFrame]) -> None:
         run.warehouse.append("var_backtests", table.assign(run_id=run.id))
 
 
-def _store_portfolio(run: Run, result: Rebalanced) -> None:
+def _store_portfolio(run: Run, result: Rebalanced) -> int:
     backtest = result.backtest
-    store_decisions(run, result.series, backtest.decisions)
     for table, frame, date in (
         ("weights", backtest.weights, "rebalance_date"),
         ("wealth", backtest.wealth, "date"),
@@ -48,3 +51,4 @@ def _store_portfolio(run: Run, result: Rebalanced) -> None:
         store_parts(run, table, frame, frame[date].dt.year, result.universe, result.strategy)
     names = {"run_id": run.id, "universe": result.universe, "strategy": result.strategy}
     run.warehouse.append("portfolio_metrics", pd.DataFrame([names | backtest.metrics]))
+    return store_decisions(run, result.series, backtest.decisions, result.universe, result.strategy)

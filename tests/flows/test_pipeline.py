@@ -8,15 +8,6 @@ pytestmark = [pytest.mark.usefixtures("prefect_server"), pytest.mark.xdist_group
 QUICK = ("--models", "hmm,ewma", "--strategies", "equal_weight")
 
 
-@pytest.fixture
-def prices(cli, tmp_path, random_prices):
-    """A file of two indices and two stocks, with short windows set in the home's config."""
-    cli.home.mkdir()
-    (cli.home / "regimerisk.toml").write_text("risk.window = 200\nportfolio.window = 200")
-    random_prices(330, ["^ONE", "^TWO", "A", "B"]).to_csv(tmp_path / "prices.csv")
-    return tmp_path / "prices.csv"
-
-
 def test_the_three_indices_run_from_files(cli, market_data, index_closes):
     config = cli.home.parent / "rates.toml"
     config.write_text(f"portfolio.riskless_file = '{market_data / 'rates' / 'DTB3.csv'}'")

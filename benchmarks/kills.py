@@ -1,0 +1,80 @@
+"""Kills 20 runs with SIGKILL at seeded moments, and checks the warehouse after each."""
+
+import random
+import subprocess
+import tempfile
+import time
+from collections import Counter
+from pathlib import Path
+
+from processes import REGIMERISK, clean_environment, measure
+
+from regimerisk.flows.server import local_server
+from regimerisk.report.comparison import differences
+from regimerisk.sql.warehouse import open_for_reading
+
+KILLS = 20
+METHODS = ("--models", "hmm,chain,ewma", "--strategies", "min_variance", "--symbols", "^GSPC,^IXIC")
+
+
+def check_whole(home: Path) -> None:
+    """Every completed run has all of its rows, and no other run shows any."""
+    with open_for_reading(home) as database:
+        broken = database.rows(
+            """SELECT run_id FROM runs WHERE status <> 'completed'
+                AND run_id IN (
+                    SELECT run_id FROM var_forecasts UNION SELECT run_id FROM portfolio_wealth)
+            UNION SELECT run_id FROM runs WHERE status = 'completed' AND 18 * 3 * (
+                (SELECT count(DISTINCT date) FROM run_prices p WHERE p.run_id = runs.run_id) - 1000
+            ) <> (SELECT count(*) FROM var_forecasts f WHERE f.run_id = runs.run_id)"""
+        )
+    if broken:
+        raise RuntimeError(f"half of a run is visible: {broken}")
+
+
+def main() -> None:
+    moments = random.Random(0)
+    with tempfile.TemporaryDirectory() as name, local_server(Path(name) / "prefect") as server:
+        server.wait_until_ready()
+        home, log = Path(name) / "home", Path(name) / "log"
+        settings = {"PREFECT_API_URL": server.api_url}
+
+        def command(day: int) -> tuple[str, ...]:
+            span = ("--start", f"2012-01-{day:02}", "--end", "2018-12-31")
+            return (*REGIMERISK, "run", "--demo", *METHODS, *span, "--home", str(home))
+
+        def start(day: int) -> subprocess.Popen[bytes]:
+            """Return once the run has started, so that no kill is wasted on the imports."""
+            with log.open("wb") as output:
+                process = subprocess.Popen(
+                    command(day), env=clean_environment() | settings, stdout=output, stderr=output
+                )
+            while "started in" not in log.read_text() and process.poll() is None:
+                time.sleep(0.01)
+            return process
+
+        first, started = start(1), time.monotonic()
+        first.wait()
+        duration = time.monotonic() - started
+        for day in range(4, 4 + KILLS):
+            process = start(day)
+            time.sleep(moments.uniform(0, 0.8 * duration))
+            process.kill()
+            process.wait()
+            check_whole(home)
+        measure(*command(3 + KILLS), **settings)
+        measure(*command(3 + KILLS), "--full", **settings)
+        check_whole(home)
+        with open_for_reading(home) as database:
+            runs = database.rows("SELECT run_id, status FROM runs ORDER BY started_at")
+            found = differences(database, runs[-2][0], runs[-1][0])
+    counts = Counter(status for _, status in runs[1:-2])
+    print(
+        f"After each of {KILLS} kills the published file opened and showed only whole runs. "
+        f"{counts['crashed']} runs were marked crashed, and {counts['completed']} had finished. "
+        f"The next run differs from a full one in {len(found)} views."
+    )
+
+
+if __name__ == "__main__":
+    main()

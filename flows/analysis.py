@@ -1,0 +1,37 @@
+"""The steps from a snapshot of prices to stored results, which a run and a replay share."""
+
+import logging
+
+from prefect.utilities.annotations import quote
+
+from regimerisk.sql.results import retire_stored_parts, run_forecasts
+from regimerisk.sql.runs import Run
+from regimerisk.tasks.compute import backtest_var, calibrate, rebalance
+from regimerisk.tasks.jobs import Jobs, make_jobs
+from regimerisk.tasks.plan import Plan
+from regimerisk.tasks.snapshot import Snapshot
+from regimerisk.tasks.stage import say
+from regimerisk.tasks.store import store_backtests, store_results
+from regimerisk.tasks.validate import validate
+from regimerisk.tasks.workers import Submit, open_workers
+
+
+def analyse(run: Run, plan: Plan, snapshot: Snapshot, full: bool) -> None:
+    """With `full`, nothing stored is taken on trust: it is computed again and compared."""
+    market = validate(quote(run), quote(plan.settings), quote(snapshot))
+    jobs = make_jobs(run, plan, market, reuse=not full)
+    with open_workers(plan.settings.compute) as submit:
+        if differing := _compute(run, jobs, submit):
+            say(f"{differing} stored results differ when recomputed; renewing all", logging.WARNING)
+            _compute(run, jobs.afresh(retire_stored_parts(run)), submit)
+        tables = [
+            submit(backtest_var, symbol=job.symbol, forecasts=run_forecasts(run, job.symbol))
+            for job in jobs.risk
+        ]
+        store_backtests(quote(run), tables)
+
+
+def _compute(run: Run, jobs: Jobs, submit: Submit) -> int:
+    futures = [submit(calibrate, job=job) for job in jobs.risk]
+    futures += [submit(rebalance, job=job) for job in jobs.strategies]
+    return store_results(quote(run), quote(futures))

@@ -1,0 +1,67 @@
+"""Whether two runs have the same numbers, view by view."""
+
+from dataclasses import dataclass
+
+from regimerisk.sql.warehouse import Database
+
+_FORECAST = ("symbol", "model", "horizon_days", "tail_probability")
+_KEYS = {
+    "model_fits": ("symbol", "model", "fit_date"),
+    "regime_parameters": ("symbol", "model", "fit_date", "regime", "parameter"),
+    "regime_probabilities": ("symbol", "model", "date", "regime"),
+    "var_forecasts": (*_FORECAST, "origin_date"),
+    "var_backtests": _FORECAST,
+    "portfolio_weights": ("universe", "strategy", "rebalance_date", "symbol"),
+    "portfolio_wealth": ("universe", "strategy", "date"),
+    "portfolio_metrics": ("universe", "strategy"),
+    "study_results": ("study", "name"),
+}
+
+
+@dataclass(frozen=True)
+class Difference:
+    """How many of a view's rows only one run has, and how many the two disagree on."""
+
+    view: str
+    removed: int
+    added: int
+    changed: int
+
+    def __str__(self) -> str:
+        return (
+            f"{self.view}: {self.changed:,} rows changed, {self.added:,} added, "
+            f"{self.removed:,} removed"
+        )
+
+
+def differences(
+    database: Database, first_run: str, second_run: str, tolerance: float = 1e-9
+) -> list[Difference]:
+    """The result views that differ. The tolerance is relative for numbers larger than 1."""
+    found = []
+    for view, keys in _KEYS.items():
+        columns = database.rows(f"SELECT column_name, column_type FROM (DESCRIBE {view})")
+        unlike = " OR ".join(
+            _unlike(name, kind, tolerance)
+            for name, kind in columns
+            if name not in (*keys, "run_id")
+        )
+        [counts] = database.rows(
+            f"""SELECT count(*) FILTER (b.run_id IS NULL), count(*) FILTER (a.run_id IS NULL),
+                count(*) FILTER (a.run_id NOTNULL AND b.run_id NOTNULL AND ({unlike}))
+            FROM (FROM {view} WHERE run_id = ?) AS a FULL JOIN (FROM {view} WHERE run_id = ?) AS b
+            ON {" AND ".join(f"a.{key} IS NOT DISTINCT FROM b.{key}" for key in keys)}""",
+            first_run,
+            second_run,
+        )
+        if any(counts):
+            found.append(Difference(view, *counts))
+    return found
+
+
+def _unlike(column: str, kind: str, tolerance: float) -> str:
+    a, b = f'a."{column}"', f'b."{column}"'
+    if kind not in ("DOUBLE", "FLOAT"):
+        return f"{a} IS DISTINCT FROM {b}"
+    close = f"abs({a} - {b}) / greatest(1, abs({a})) <= {float(tolerance)!r}"
+    return f"({a} IS DISTINCT FROM {b} AND NOT coalesce({close}, false))"
