@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from regimerisk.cli import check, init, reading, running
+from regimerisk.cli import check, history, init, reading, running
 from regimerisk.cli.output import show_logs
 from regimerisk.config.errors import InputError, RegimeriskError
 
@@ -17,6 +17,8 @@ for command in (
     running.study,
     reading.sql,
     reading.runs,
+    history.compare,
+    history.prune,
     check.check,
     init.init,
 ):

@@ -8,7 +8,7 @@ import os
 import shutil
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 PUBLISHED_NAME = "warehouse.duckdb"
+# DuckDB 1.x clients can't open files of the default format, and it can't be lowered later.
+_STORAGE_VERSION = "v1.0.0"
 _OFFLINE: dict[str, Any] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
@@ -105,7 +107,7 @@ class Warehouse(Database):
         self.connection.close()  # copying a file that this process has open would drop its lock
         try:
             published = self.home / PUBLISHED_NAME
-            staged = _copy_beside(self.path, self.path.with_name("staged.duckdb"))
+            staged = _copy_beside(self.path, self._clear_stage())
             _set_aside_log(published)
             try:
                 staged.replace(published)
@@ -118,11 +120,56 @@ class Warehouse(Database):
         finally:
             self.connection = _connect_for_writing(self.path)
 
+    def rewrite(self, conditions: Mapping[str, str]) -> None:
+        """Keep only the rows that meet their private table's condition, if it has one.
+
+        DuckDB never shrinks a file, so the rows go into a new one, which one rename puts in place.
+        """
+        staged = self._clear_stage()
+        try:
+            self._copy_rows(staged, conditions)
+            with _connect_for_writing(staged) as connection:
+                connection.execute("UPDATE store.format SET views_digest = NULL")
+                migrate(connection)  # makes the views again, with their comments
+                connection.execute("CHECKPOINT")
+            self.connection.execute("CHECKPOINT")  # a log of the old file would break the new one
+            self.connection.close()
+            try:
+                staged.replace(self.path)
+            finally:
+                self.connection = _connect_for_writing(self.path)
+        finally:
+            self._clear_stage()
+
+    def _copy_rows(self, target: Path, conditions: Mapping[str, str]) -> None:
+        tables = self.rows(
+            """SELECT schema_name, table_name FROM duckdb_tables()
+            WHERE database_name = current_database()"""
+        )
+        _connect_for_writing(target).close()
+        path = str(target).replace("'", "''")  # ATTACH takes no parameters
+        self.rows(f"ATTACH '{path}' AS fresh (STORAGE_VERSION '{_STORAGE_VERSION}')")
+        try:
+            self.rows(f"COPY FROM DATABASE {self.path.stem} TO fresh (SCHEMA)")
+            for schema, table in tables:
+                name = ".".join('"' + part.replace('"', '""') + '"' for part in (schema, table))
+                kept = conditions.get(table, "true") if schema == "store" else "true"
+                self.rows(f"INSERT INTO fresh.{name} FROM {name} WHERE {kept} ORDER BY rowid")
+        finally:
+            with suppress(duckdb.Error):
+                self.rows("DETACH fresh")
+
+    def _clear_stage(self) -> Path:
+        """The path at which files are prepared, free of what a killed process left there."""
+        staged = self.path.with_name("staged.duckdb")
+        for leftover in (staged, _log_of(staged)):
+            leftover.unlink(missing_ok=True)
+        return staged
+
     def _create(self) -> None:
         """Start from the published file, which is a full backup, or else from nothing."""
-        staged, published = self.path.with_name("staged.duckdb"), self.home / PUBLISHED_NAME
-        for leftover in (staged, _log_of(staged), _log_of(self.path)):
-            leftover.unlink(missing_ok=True)
+        staged, published = self._clear_stage(), self.home / PUBLISHED_NAME
+        _log_of(self.path).unlink(missing_ok=True)
         if published.exists():
             _copy_beside(published, staged)
         with _connect_for_writing(staged) as connection:
@@ -163,11 +210,7 @@ def open_for_writing(
 @contextmanager
 def open_for_reading(home: Path) -> Iterator[Database]:
     """The published warehouse, with no way to write to it or to reach any other file."""
-    published = home / PUBLISHED_NAME
-    if not published.exists():
-        raise InputError(
-            f"there is no warehouse in {home} yet; try `regimerisk run --demo`, or another --home"
-        )
+    published = published_file(home)
     with _storage_errors(home), ExitStack() as stack:
         connection = None
         if not _log_of(published).exists():
@@ -181,9 +224,18 @@ def open_for_reading(home: Path) -> Iterator[Database]:
         yield Database(connection)
 
 
+def published_file(home: Path) -> Path:
+    """The path of the home's warehouse, which must exist."""
+    if not (published := home / PUBLISHED_NAME).exists():
+        raise InputError(
+            f"there is no warehouse in {home} yet; try `regimerisk run --demo`, or another --home"
+        )
+    return published
+
+
 def _connect_for_writing(path: Path) -> duckdb.DuckDBPyConnection:
-    # DuckDB 1.x clients can't open files of the default format, and it can't be lowered later.
-    connection = duckdb.connect(path, config=_OFFLINE | {"storage_compatibility_version": "v1.0.0"})
+    config = _OFFLINE | {"storage_compatibility_version": _STORAGE_VERSION}
+    connection = duckdb.connect(path, config=config)
     return connection.execute("SET enable_progress_bar = false")
 
 
