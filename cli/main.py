@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from regimerisk.cli import check, history, init, reading, running
+from regimerisk.cli import check, history, init, reading, running, serve
 from regimerisk.cli.output import show_logs
 from regimerisk.config.errors import InputError, RegimeriskError
 
@@ -15,6 +15,7 @@ for command in (
     running.run,
     running.ingest,
     running.study,
+    serve.serve,
     reading.sql,
     reading.runs,
     history.compare,

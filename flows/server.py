@@ -5,6 +5,7 @@ Nothing here imports Prefect into the parent, so the server starts while those i
 """
 
 import gc
+import json
 import os
 import socket
 import subprocess
@@ -21,12 +22,13 @@ from regimerisk.config.errors import RegimeriskError
 
 HOST = "127.0.0.1"
 STARTUP_SECONDS = 180
-_TEMPORARY = {
-    "PREFECT_UI_ENABLED": "0",
-    "PREFECT__SERVER_EPHEMERAL": "1",
+_TEMPORARY = {"PREFECT_UI_ENABLED": "0", "PREFECT__SERVER_EPHEMERAL": "1"}
+_PROMPT_RECORDS = {
     "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "0.2",
     "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL": "0.2",
 }
+# The browser then loads nothing from another host, and sends nothing to one.
+_CONTENT_POLICY = "default-src 'self' 'unsafe-inline' 'unsafe-eval' data: blob:"
 
 
 @dataclass(frozen=True)
@@ -64,12 +66,15 @@ def is_healthy(port: int) -> bool:
 
 
 @contextmanager
-def local_server(folder: Path, port: int = 0) -> Iterator[LocalServer]:
-    """Start a server that keeps its records in `folder`. It is not ready yet on entry."""
+def local_server(folder: Path, port: int = 0, lasting: bool = False) -> Iterator[LocalServer]:
+    """Start a server that keeps its records in `folder`. It is not ready yet on entry.
+
+    Only a `lasting` one has the UI and the scheduler.
+    """
     folder.mkdir(parents=True, exist_ok=True)
     with socket.create_server((HOST, port)) as probe:
         port = probe.getsockname()[1]
-    environment = os.environ | _TEMPORARY
+    environment = os.environ | _PROMPT_RECORDS | (_lasting(folder, port) if lasting else _TEMPORARY)
     environment |= {"PREFECT_HOME": str(folder), "PREFECT__SERVER_FINAL": "1"}
     log = folder / "server.log"
     with log.open("wb") as output:
@@ -91,14 +96,41 @@ def local_server(folder: Path, port: int = 0) -> Iterator[LocalServer]:
             process.wait()
 
 
+def _lasting(folder: Path, port: int) -> dict[str, str]:
+    address = f"http://{HOST}:{port}"
+    return {
+        "PREFECT_API_URL": f"{address}/api",
+        "PREFECT_SERVER_UI_ENABLED": "1",
+        "PREFECT_SERVER_UI_API_URL": "/api",
+        "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(folder / "ui"),  # Prefect's may be read-only
+        "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "0",
+        "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": address,  # by default, any web page may call it
+    }
+
+
+def _use_bundled_catalogue() -> None:
+    """The server would ask GitHub for its lists of workers and blocks, though it ships a copy."""
+    from prefect.server.api import collections
+
+    for view in collections.KNOWN_VIEWS:
+        copy = Path(collections.__file__).parent / "collections_data" / "views" / f"{view}.json"
+        content = json.loads(copy.read_bytes()) if copy.exists() else {}
+        collections.GLOBAL_COLLECTIONS_VIEW_CACHE[view] = content
+
+
 def _serve_until_input_closes(port: int) -> None:
     import uvicorn
 
     gc.set_threshold(50_000)  # starting is quicker with fewer sweeps
 
-    application = "prefect.server.api.server:create_app"
     config = uvicorn.Config(
-        application, HOST, port, factory=True, log_level="error", timeout_graceful_shutdown=2
+        "prefect.server.api.server:create_app",
+        HOST,
+        port,
+        factory=True,
+        log_level="error",
+        timeout_graceful_shutdown=2,
+        headers=[("Content-Security-Policy", _CONTENT_POLICY)],
     )
     server = uvicorn.Server(config)
 
@@ -109,6 +141,7 @@ def _serve_until_input_closes(port: int) -> None:
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
+    _use_bundled_catalogue()
     server.run()
     os._exit(0)  # the records are on disk, and unloading Prefect takes seconds
 

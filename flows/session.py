@@ -1,4 +1,4 @@
-"""Running a flow from the command line, against the user's Prefect server or a temporary one."""
+"""Running a flow from the command line, against the user's server, serve's or a temporary one."""
 
 import gc
 import importlib
@@ -6,15 +6,16 @@ import logging
 import os
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
 
 from regimerisk.config.errors import RegimeriskError
-from regimerisk.flows.server import local_server, prefect_home
+from regimerisk.flows.server import HOST, is_healthy, local_server, prefect_home
 
+PORT_FILE = "serve.port"
 _SLOW_IMPORTS = ("great_expectations", "exchange_calendars")
 _RECORD_SECONDS = 60
 _logger = logging.getLogger("regimerisk")
@@ -52,28 +53,41 @@ def prefect_session(home: Path) -> Iterator[Callable[[], None]]:
     with ExitStack() as stack:
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            _take_turn(stack, folder / "temporary-server.lock")
-            server = stack.enter_context(local_server(folder))
+            port = take_turn(stack, folder)
+            server = None if port else stack.enter_context(local_server(folder))
         except OSError as error:
             raise RegimeriskError(f"cannot write to {folder}: {error.strerror}") from None
-        os.environ["PREFECT_API_URL"] = server.api_url
+        os.environ["PREFECT_API_URL"] = server.api_url if server else f"http://{HOST}:{port}/api"
         stack.callback(os.environ.pop, "PREFECT_API_URL")
 
         def connect() -> None:
-            server.wait_until_ready()
-            stack.callback(_wait_for_records)
+            if server:
+                server.wait_until_ready()
+                stack.callback(_wait_for_records)
+            else:
+                _logger.info("Reporting to the Prefect UI at http://%s:%s", HOST, port)
 
         yield connect
 
 
-def _take_turn(stack: ExitStack, path: Path) -> None:
-    lock = FileLock(path)
-    try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        _logger.info("Another run is using this home; waiting for it to finish")
-        lock.acquire(poll_interval=0.2)
-    stack.callback(lock.release)
+def take_turn(stack: ExitStack, folder: Path) -> int | None:
+    """Wait for the sole right to start a server on `folder`, which lasts as long as `stack`.
+
+    If `regimerisk serve` has that right, return the port of its server instead.
+    """
+    lock, told = FileLock(folder / "server.lock"), False
+    while True:
+        with suppress(Timeout):
+            stack.enter_context(lock.acquire(timeout=0))
+            (folder / PORT_FILE).unlink(missing_ok=True)  # a killed serve leaves it
+            return None
+        with suppress(FileNotFoundError, ValueError):
+            if is_healthy(port := int((folder / PORT_FILE).read_text())):
+                return port
+        if not told and not (folder / PORT_FILE).exists():
+            _logger.info("Another run is using this home; waiting for it to finish")
+            told = True
+        time.sleep(0.2)
 
 
 def _check_reachable(url: str) -> None:
