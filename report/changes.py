@@ -119,7 +119,7 @@ def _dated_changes(
             SELECT symbol, date, a.run_id IS NULL AS added, b.run_id IS NULL AS removed,
                 CASE WHEN added OR removed THEN NULL {example} END AS revision,
                 revision IS NOT NULL AS revised,
-                coalesce(abs(revision.new / revision.old - 1), 0) AS size
+                coalesce(abs(revision['new'] / revision['old'] - 1), 0) AS size
             FROM (FROM {table} WHERE run_id = ?) AS a
             FULL JOIN (FROM {table} WHERE run_id = ?) AS b USING (symbol, date)
         )

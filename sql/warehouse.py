@@ -5,6 +5,7 @@ lock, and publish warehouse.duckdb by renaming a copy over it. Readers see one c
 """
 
 import os
+import re
 import shutil
 import tempfile
 import time
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 PUBLISHED_NAME = "warehouse.duckdb"
 # DuckDB 1.x clients can't open files of the default format, and it can't be lowered later.
 _STORAGE_VERSION = "v1.0.0"
+_EXPLAIN = re.compile(r"\s*EXPLAIN\s*(ANALY[SZ]E\b|\([\w\s,]*\))?", re.IGNORECASE)
 _OFFLINE: dict[str, Any] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
@@ -47,13 +49,7 @@ class Database:
     def select(self, query: str) -> tuple[list[str], Iterator[Sequence[Any]]]:
         """The column names and rows of a user's query, which may only read."""
         try:
-            statements = self.connection.extract_statements(query)
-            if len(statements) != 1:
-                raise InputError(f"give one SQL statement, not {len(statements)}")
-            if statements[0].type.name not in ("SELECT", "EXPLAIN"):
-                raise InputError(
-                    f"the warehouse is read-only: {statements[0].type.name} is refused"
-                )
+            self._check_reads(query)
             result: Any = self.connection.sql(query).to_arrow_table()
         except duckdb.Error as error:
             raise InputError(str(error)) from None
@@ -62,6 +58,16 @@ class Database:
             for batch in result.to_batches(10_000)
             for row in zip(*(column.to_pylist() for column in batch.columns), strict=True)
         )
+
+    def _check_reads(self, query: str) -> None:
+        statements = self.connection.extract_statements(query)
+        if len(statements) != 1:
+            raise InputError(f"give one SQL statement, not {len(statements)}")
+        kind = statements[0].type.name
+        if kind == "EXPLAIN" and (prefix := _EXPLAIN.match(query)):
+            self._check_reads(query[prefix.end() :])  # EXPLAIN ANALYZE runs its statement
+        elif kind != "SELECT":
+            raise InputError(f"the warehouse is read-only: {kind} is refused")
 
 
 class Warehouse(Database):
