@@ -1,0 +1,85 @@
+"""A run as short Markdown pages, read from the public views."""
+
+import re
+
+from regimerisk.report.summary import Table, percent, summarise
+from regimerisk.sql.warehouse import Database
+
+MOST_ROWS = 200
+MOST_HOLDINGS = 10
+LONGEST_TEXT = 500
+
+
+def escape(text: str) -> str:
+    """One line that Markdown and HTML both show as it is."""
+    line = " ".join(text.split())
+    if len(line) > LONGEST_TEXT:
+        line = line[:LONGEST_TEXT] + "..."
+    return re.sub(r"[&<>\\`*_\[\]|~#!$]", lambda match: f"&#{ord(match[0])};", line)
+
+
+def table_markdown(table: Table) -> str:
+    if not table.rows:
+        return ""
+    rows = [table.columns, ("---",) * len(table.columns), *table.rows[:MOST_ROWS]]
+    lines = [f"### {escape(table.title)}", ""]
+    lines += ["| " + " | ".join(map(escape, row)) + " |" for row in rows]
+    if len(table.rows) > MOST_ROWS:
+        lines += ["", f"The first {MOST_ROWS} of {len(table.rows):,} rows."]
+    return "\n".join(lines)
+
+
+def pages(database: Database, run_id: str) -> dict[str, str]:
+    """The pages that the run has something to show on, by name."""
+    summary = summarise(database, run_id)
+    parts = [f"## {escape(summary.headline)}", *map(table_markdown, summary.tables)]
+    parts.append("\n".join(f"- {escape(note)}" for note in summary.notes[:MOST_ROWS]))
+    made = {
+        "summary": "\n\n".join(parts),
+        "data-findings": table_markdown(_findings(database, run_id)),
+        "backtests": table_markdown(_verdicts(database, run_id)),
+        "weights": table_markdown(_weights(database, run_id)),
+    }
+    return {name: page for name, page in made.items() if page}
+
+
+def _findings(database: Database, run_id: str) -> Table:
+    rows = database.rows(
+        """SELECT severity, coalesce(symbol, '-'), rule, action, count(*),
+            coalesce(max(date)::VARCHAR, '-'), first(detail ORDER BY date DESC, detail)
+        FROM quality_findings WHERE run_id = ? GROUP BY severity, symbol, rule, action
+        ORDER BY list_position(['error', 'warning', 'info'], severity), symbol, rule, action""",
+        run_id,
+    )
+    columns = ("severity", "symbol", "rule", "action", "times", "latest", "detail")
+    return Table("Data findings, worst first", columns, [tuple(map(str, row)) for row in rows])
+
+
+def _verdicts(database: Database, run_id: str) -> Table:
+    rows = database.rows(
+        """SELECT symbol, coalesce(rank::VARCHAR, '-'), model, verdict FROM model_verdicts
+        WHERE run_id = ? ORDER BY symbol, rank, model""",
+        run_id,
+    )
+    columns = ("symbol", "rank by loss", "model", "verdict")
+    return Table("Backtests, over all horizons and tails", columns, rows)
+
+
+def _weights(database: Database, run_id: str) -> Table:
+    rows = database.rows(
+        """WITH latest AS (
+            SELECT * FROM portfolio_weights WHERE run_id = ? AND abs(weight) >= 0.00005
+            QUALIFY rebalance_date = max(rebalance_date) OVER (PARTITION BY universe, strategy)
+        )
+        SELECT universe, strategy, rebalance_date,
+            list((symbol, weight) ORDER BY abs(weight) DESC, symbol)
+        FROM latest GROUP BY ALL ORDER BY universe, strategy""",
+        run_id,
+    )
+    cells: list[tuple[str, ...]] = []
+    for universe, strategy, date, held in rows:
+        listed = [f"{symbol} {percent(weight, 1)}" for symbol, weight in held[:MOST_HOLDINGS]]
+        if rest := held[MOST_HOLDINGS:]:
+            listed.append(f"{len(rest):,} others {percent(sum(w for _, w in rest), 1)}")
+        cells.append((universe, strategy, str(date), ", ".join(listed)))
+    return Table("Latest target weights", ("universe", "strategy", "decided", "weights"), cells)
