@@ -24,7 +24,7 @@ from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.actions import WorkPoolCreate
 from prefect.client.schemas.filters import FlowRunFilter, WorkPoolFilter
 from prefect.client.schemas.objects import DeploymentSchedule
-from prefect.states import Crashed
+from prefect.states import Crashed, State
 from prefect.workers.process import ProcessWorker
 
 from regimerisk.config.errors import InputError
@@ -52,7 +52,7 @@ def _create_pool(client: SyncPrefectClient) -> None:
 def _close_abandoned_runs(client: SyncPrefectClient) -> None:
     """A run whose process is gone would keep its deployment's slot, and cancel the next run."""
     for run in client.read_flow_runs(work_pool_filter=_OUR_POOL, flow_run_filter=_UNFINISHED):
-        state = Crashed(message="regimerisk serve stopped during this run")
+        state: State[None] = Crashed(message="regimerisk serve stopped during this run")
         client.set_flow_run_state(run.id, state, force=True)
 
 

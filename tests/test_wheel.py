@@ -22,11 +22,13 @@ def test_the_wheel_runs_the_demo_from_another_directory(tmp_path, plain_environm
         return done
 
     litter = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "dist")
-    source = shutil.copytree(ROOT, tmp_path / "source", ignore=litter)
+    source = shutil.copytree(ROOT, tmp_path / "source", ignore=litter, symlinks=True)
     call(*UV, "build", "--wheel", "--no-build-isolation", "--python", sys.executable, source)
     [wheel] = (source / "dist").glob("*.whl")
     with zipfile.ZipFile(wheel) as archive:
         top_level = {name.partition("/")[0].partition("-")[0] for name in archive.namelist()}
+        deployments = archive.read("regimerisk/flows/prefect.yaml")
+    assert deployments == (ROOT / "prefect.yaml").read_bytes()
     assert top_level == {"regimerisk"}
 
     # The new environment borrows the dependencies, but not the editable install's import hook.
