@@ -178,6 +178,10 @@ class AlertSettings(Options):
         None,
         description='A Prefect notification block that delivers alerts, as "type/name".',
         examples=["slack-webhook/risk-desk"],
+        pattern=r"^[a-z0-9-]+/[a-z0-9-]+$",
+    )
+    stale_after_days: int = Field(
+        2, ge=1, le=60, description="Trading days without a price that make a series stale."
     )
 
 

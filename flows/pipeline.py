@@ -8,6 +8,7 @@ from prefect.utilities.annotations import quote
 from regimerisk.config.loading import resolve_home
 from regimerisk.config.settings import Source
 from regimerisk.flows.analysis import analyse
+from regimerisk.tasks.alerts import raise_alerts
 from regimerisk.tasks.artifacts import publish_artifacts
 from regimerisk.tasks.ingest import ingest
 from regimerisk.tasks.lifecycle import open_run
@@ -61,10 +62,11 @@ def pipeline(
     )
     if not full and (later_run := overtaking_run(folder, plan)):
         return later_run
-    with open_run(folder, "pipeline", plan.as_json()) as run:
+    with open_run(folder, "pipeline", plan.as_json(), plan.settings.alerts) as run:
         ingested = ingest(run.warehouse, quote(plan.settings.data))
         snapshot = take_snapshot(run, plan.settings, ingested)
         if full or not reuse_identical_run(run, plan, snapshot):
             analyse(run, plan, snapshot, full)
+        raise_alerts(quote(run), quote(plan.settings), quote(snapshot.failures))
     publish_artifacts(folder, run.id)
     return run.id

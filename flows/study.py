@@ -45,7 +45,7 @@ def study(
     folder = resolve_home(home)
     data = {"source": source, "prices": prices, "symbols": symbols, "start": start, "end": end}
     plan = make_study_plan(folder, name, config, options, **data)
-    with open_run(folder, "study", plan.as_json()) as run:
+    with open_run(folder, "study", plan.as_json(), plan.settings.alerts) as run:
         if source or prices:
             ingested = ingest(run.warehouse, quote(plan.settings.data))
         else:

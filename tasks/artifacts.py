@@ -1,6 +1,7 @@
 """Showing a finished run in the Prefect UI."""
 
 import base64
+import logging
 from pathlib import Path
 
 from prefect.artifacts import create_image_artifact, create_markdown_artifact
@@ -25,4 +26,4 @@ def publish_artifacts(home: Path, run_id: str) -> None:
             address = "data:image/svg+xml;base64," + base64.b64encode(chart.encode()).decode()
             create_image_artifact(address, f"{prefix}-regimes", f"Run {run_id}")
     except Exception as error:
-        say(f"The results are stored, but their artifacts could not be made: {error!r}")
+        say(f"The run's artifacts could not be made: {error!r}", logging.WARNING)

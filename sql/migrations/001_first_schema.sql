@@ -236,3 +236,17 @@ CREATE TABLE store.study_points (
     y DOUBLE,
     z DOUBLE
 );
+
+-- The identity names what happened, so that no later run raises it again.
+CREATE TABLE store.alerts (
+    run_id VARCHAR NOT NULL,
+    identity VARCHAR NOT NULL,
+    kind VARCHAR NOT NULL,
+    symbol VARCHAR,
+    date DATE,
+    message VARCHAR NOT NULL,
+    raised_at TIMESTAMP NOT NULL,
+    delivery VARCHAR, -- NULL until it is announced
+    delivered_at TIMESTAMP,
+    delivery_error VARCHAR
+);

@@ -1,0 +1,107 @@
+"""What counts as an alert. A run in progress is in no view yet, so these read the tables."""
+
+import datetime as dt
+from collections.abc import Iterator, Mapping
+from itertools import groupby, pairwise
+
+import numpy as np
+import pandas as pd
+
+from regimerisk.config.settings import Settings
+from regimerisk.data.calendars import calendar_name, next_sessions
+from regimerisk.models.backtests.coverage import BASEL_OBSERVATIONS, traffic_light
+from regimerisk.report.summary import percent, regime_name
+from regimerisk.sql.alerts import Alert
+from regimerisk.sql.runs import Run
+
+OLDEST_NEWS = dt.timedelta(days=90)
+_LIGHTS = ("green", "yellow", "red")
+
+
+def market_alerts(run: Run, settings: Settings) -> Iterator[Alert]:
+    """The headline model's violations, worse Basel lights and regime changes on the new closes."""
+    if settings.risk.models and (starts := _first_new_days(run, settings)):
+        yield from _violations(run, settings, starts)
+        yield from _regime_changes(run, settings, starts)
+
+
+def stale_alerts(
+    run: Run, settings: Settings, failures: Mapping[str, str], today: dt.date | None
+) -> Iterator[Alert]:
+    """Series that failed to load, or that lag `today` or, without it, the newest series."""
+    query = "SELECT symbol, last_date FROM store.run_inputs WHERE run_id = ? ORDER BY symbol"
+    last_days = dict(run.warehouse.rows(query, run.id))
+    for symbol, cause in failures.items():
+        message = f"{symbol} could not be loaded: {cause}"
+        yield Alert("stale_data", symbol, last_days.get(symbol), message)
+    newest = max(last_days.values(), default=dt.date.min)
+    due, allowed = today or newest, settings.alerts.stale_after_days
+    for symbol, last in last_days.items():
+        if (due - last).days <= allowed or newest - last > OLDEST_NEWS:
+            continue
+        calendar = calendar_name(symbol, settings.data.calendars)
+        # The due day itself doesn't count, as this exchange may not have closed yet.
+        if next_sessions(calendar, pd.Timestamp(last), allowed)[-1].date() < due:
+            message = f"{symbol} has no price after {last}, as of {due}"
+            yield Alert("stale_data", symbol, last, message)
+
+
+def _first_new_days(run: Run, settings: Settings) -> dict[str, dt.date]:
+    """Where earlier runs on this source stopped, as that close may be revised; or the last day."""
+    rows = run.warehouse.rows(
+        """SELECT subject, max(day) FILTER (run_id = $1), max(day) FILTER (status = 'completed')
+        FROM store.run_parts
+        JOIN (SELECT key, max(origin_date) AS day FROM store.forecasts GROUP BY key) USING (key)
+        JOIN store.runs USING (run_id)
+        WHERE kind = 'pipeline'
+            AND run_id IN (SELECT run_id FROM store.run_inputs WHERE source = $2)
+        GROUP BY subject""",
+        *(run.id, settings.data.source),
+    )
+    return {symbol: max(seen or last, last - OLDEST_NEWS) for symbol, last, seen in rows if last}
+
+
+def _violations(run: Run, settings: Settings, starts: Mapping[str, dt.date]) -> Iterator[Alert]:
+    risk = settings.risk
+    model, horizon, tail = risk.models[0], risk.horizons[0], risk.tail_probabilities[0]
+    name = f"{horizon}-day {100 * (1 - tail):g}% VaR"
+    rows = run.warehouse.rows(
+        """SELECT subject, target_date, -realized_return, var
+        FROM store.run_parts JOIN store.forecasts USING (key)
+        WHERE run_id = ? AND method = ? AND horizon_days = ? AND tail_probability = ?
+            AND tested AND realized_return IS NOT NULL
+        QUALIFY row_number() OVER (PARTITION BY subject ORDER BY target_date DESC) <= ?
+        ORDER BY subject, target_date""",
+        *(run.id, model, horizon, tail, BASEL_OBSERVATIONS + OLDEST_NEWS.days + 1),
+    )
+    for symbol, group in groupby(rows, lambda row: row[0]):
+        periods = list(group)
+        hits = np.array([loss > var for _, _, loss, var in periods])
+        for i in np.flatnonzero(hits):
+            _, date, loss, var = periods[i]
+            if date < starts[symbol]:
+                continue
+            message = f"{symbol} lost {percent(loss)} to {date}, beyond its {name} of "
+            yield Alert("var_violation", symbol, date, f"{message}{percent(var)} ({model})")
+            before, after = (traffic_light(hits[:n], tail) or "green" for n in (i, i + 1))
+            if _LIGHTS.index(after) > _LIGHTS.index(before):
+                message = f"{symbol}'s Basel light went from {before} to {after} on {date}"
+                yield Alert("basel_light", symbol, date, f"{message} ({model}, {name})", after)
+
+
+def _regime_changes(run: Run, settings: Settings, starts: Mapping[str, dt.date]) -> Iterator[Alert]:
+    """By the first listed model that has regimes, as in the summary."""
+    rows = run.warehouse.rows(
+        """SELECT subject, method, date, arg_max(regime, probability), max(probability), count(*)
+        FROM store.run_parts JOIN store.regime_probabilities USING (key)
+        WHERE run_id = $1 AND date >= $3 GROUP BY subject, method, date
+        QUALIFY rank() OVER (PARTITION BY subject ORDER BY list_position($2, method)) = 1
+        ORDER BY subject, date""",
+        *(run.id, list(settings.risk.models), min(starts.values()) - OLDEST_NEWS),
+    )
+    for earlier, (symbol, model, date, regime, probability, count) in pairwise(rows):
+        before, after = regime_name(earlier[3], earlier[5]), regime_name(regime, count)
+        if earlier[0] == symbol and before != after and date >= starts.get(symbol, dt.date.max):
+            message = f"{symbol} went from {before} to {after} on {date}"
+            odds = f"({model}, probability {percent(probability, 0)})"
+            yield Alert("regime_change", symbol, date, f"{message} {odds}", after)
