@@ -55,7 +55,7 @@ def test_missed_days_alert_once_and_delivery_is_retried(cli, tmp_path, random_pr
         "alerts.notification_block = 'custom-webhook/desk'\n"
     )
     run = ("run", "--prices", tmp_path / "prices.csv", "--models", "hmm")
-    first = prices.index[300].date()
+    first = prices.index[268].date()
     cli(*run, "--end", first)
     assert cli.rows(f"SELECT * FROM alerts WHERE date < '{first}'") == []
 
