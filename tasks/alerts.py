@@ -1,6 +1,7 @@
 """Raising alerts, and announcing them as Prefect events and through a notification block."""
 
 import asyncio
+import inspect
 import logging
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -97,4 +98,6 @@ async def _notify(name: str, subject: str, body: str) -> None:
     async with asyncio.timeout(DELIVERY_SECONDS):
         block: Any = await Block.aload(name)
         with block.raise_on_failure():
-            await block.notify(body, subject)
+            # Inside a flow most blocks send at once, under their own time limit.
+            if inspect.isawaitable(sending := block.notify(body, subject)):
+                await sending
