@@ -14,7 +14,7 @@ import numpy as np
 from numba import njit
 
 from regimerisk.config.errors import FitError, InputError
-from regimerisk.models.arrays import FloatArray
+from regimerisk.models.arrays import FloatArray, IntArray
 from regimerisk.models.regimes.markov import (
     forward_backward,
     stationary_distribution,
@@ -45,6 +45,8 @@ class Sample:
     centre: float
     scale: float
     rule: RangeRule | None
+    stale_days: IntArray
+    """Days in a run of zero returns. They move the variance, but are not in the likelihood."""
 
 
 def standardise(log_returns: FloatArray, log_ranges: FloatArray | None) -> Sample:
@@ -59,6 +61,9 @@ def standardise(log_returns: FloatArray, log_ranges: FloatArray | None) -> Sampl
     centre, scale = float(returns.mean()), float(returns.std())
     if not scale > 1e-9 * abs(centre):
         raise FitError("the returns do not vary in this window")
+    stale_days = _stale_days(returns)
+    if returns.size - stale_days.size < MIN_DAYS:
+        raise FitError("the price hardly moves in this window")
     rule, squares = None, np.zeros(returns.size)
     if log_ranges is not None:
         ranges = np.asarray(log_ranges, dtype=float)
@@ -68,7 +73,13 @@ def standardise(log_returns: FloatArray, log_ranges: FloatArray | None) -> Sampl
             squares = rule.squares(returns, ranges) / scale**2
     scaled, weights = (returns - centre) / scale, _BACKCAST_WEIGHTS[: returns.size]
     backcast = float(scaled[: weights.size] ** 2 @ weights / weights.sum())
-    return Sample(scaled, squares, backcast, centre, scale, rule)
+    return Sample(scaled, squares, backcast, centre, scale, rule, stale_days)
+
+
+def _stale_days(returns: FloatArray) -> IntArray:
+    """A variance that collapses on these days would raise the likelihood without bound."""
+    zero = np.pad(returns == 0, 1)
+    return np.flatnonzero(zero[1:-1] & (zero[:-2] | zero[2:]))
 
 
 class Likelihood:
@@ -91,6 +102,8 @@ class Likelihood:
 
     def __call__(self, point: FloatArray) -> tuple[float, FloatArray]:
         _forward(point, *self._data, self.densities, self._slopes)
+        if (stale := self.sample.stale_days).size:
+            self.densities[:, stale] = self._slopes[:, :, stale] = 0.0
         if self.n_regimes == 1:
             gradient = _backward(point, *self._data, self._certain, self._slopes)
             return -float(self.densities.sum()), gradient
@@ -111,7 +124,8 @@ class Likelihood:
 
     def in_original_units(self, value: float) -> tuple[float, float]:
         """The log-likelihood and BIC of the unscaled returns, from a value of this objective."""
-        n_days, n_parameters = self.sample.returns.size, int((self.lower < self.upper).sum())
+        n_days = self.sample.returns.size - self.sample.stale_days.size
+        n_parameters = int((self.lower < self.upper).sum())
         log_likelihood = -value - n_days * math.log(self.sample.scale)
         return log_likelihood, n_parameters * math.log(n_days) - 2 * log_likelihood
 

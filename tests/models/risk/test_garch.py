@@ -5,7 +5,7 @@ from arch.data import sp500
 from arch.univariate import SkewStudent
 from scipy.stats import t as student
 
-from regimerisk.config.errors import InputError
+from regimerisk.config.errors import FitError, InputError
 from regimerisk.models.risk.filtered_historical import FilteredHistorical
 from regimerisk.models.risk.garch_forecaster import GarchForecaster
 from regimerisk.models.risk.gjr_garch import GjrGarch
@@ -150,6 +150,29 @@ def test_awkward_windows_give_ordered_finite_figures(model, seed):
             var, es = forecaster.distribution(horizon).tail_risk(TAILS)
             assert (np.diff(var) <= 0).all()
             assert ((var <= es) & (es <= 1)).all()
+
+
+@pytest.mark.parametrize("model", [GjrGarch(), FilteredHistorical(), RegimeGarch()], ids=type)
+def test_a_thinly_traded_stock_keeps_a_var_of_the_size_of_its_moves(model):
+    rng = np.random.default_rng(0)
+    returns = rng.normal(0, 0.02, 1000) * (rng.random(1000) < 0.25)
+    forecaster = model.fit(without_ranges(returns))
+    for log_return in (0.0, 0.0, 0.0, -0.02):
+        forecaster.update(log_return, np.nan)
+        # The true 1% VaR is 3.4%, and 4.5% on a day with a trade.
+        assert 0.028 < one_day_var(forecaster)[0] < 0.06
+    with pytest.raises(FitError, match="hardly moves"):
+        model.fit(without_ranges(np.r_[returns[:30], np.zeros(300)]))
+
+
+def test_stale_days_are_left_out_of_the_likelihood():
+    returns = RETURNS[2000:2500].copy()
+    returns[100:160] = returns[300] = 0
+    fit = fit_gjr(returns)
+    shape = [fit.degrees_of_freedom, fit.skew]
+    days = SkewStudent().loglikelihood(shape, returns - fit.mean, fit.variances, individual=True)
+    assert fit.converged
+    assert fit.log_likelihood == pytest.approx(days.sum() - days[100:160].sum())
 
 
 def test_the_range_is_reported_and_felt_only_when_it_is_used():

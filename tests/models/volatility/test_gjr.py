@@ -94,7 +94,7 @@ def test_the_gradient_matches_finite_differences(n_regimes):
 def test_the_regime_likelihood_is_the_sum_over_all_regime_paths(n_regimes):
     whole = standardise(RETURNS[:200], RANGES[:200])
     returns, squares = whole.returns[:7], whole.range_squares[:7]
-    sample = type(whole)(returns, squares, whole.backcast, 0.0, 1.0, whole.rule)
+    sample = type(whole)(returns, squares, whole.backcast, 0.0, 1.0, whole.rule, whole.stale_days)
     point = random_point(n_regimes, np.random.default_rng(5))
     densities = []
     for k in range(n_regimes):
