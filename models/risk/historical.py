@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from regimerisk.config.errors import InputError
 from regimerisk.models.arrays import FloatArray
 from regimerisk.models.risk.distributions import Discrete
 from regimerisk.models.risk.interface import Distribution, Forecaster, RiskModel, Window
@@ -24,6 +25,11 @@ class _HistoricalForecaster(Forecaster):
         self._accumulate()
 
     def distribution(self, horizon_days: int) -> Distribution:
+        if not 1 <= horizon_days <= (days := self.log_returns.size):
+            raise InputError(
+                f"a history of {days} days holds no {horizon_days}-day return; "
+                "raise history_days or shorten the horizon"
+            )
         outcomes = np.sort(self.log_prices[horizon_days:] - self.log_prices[:-horizon_days])
         return Discrete(outcomes, np.full(outcomes.size, 1 / outcomes.size))
 

@@ -141,3 +141,9 @@ def test_a_discrete_tail_splits_its_last_atom():
     np.testing.assert_allclose(var, [0.2, 0.1])
     np.testing.assert_allclose(es, [0.2, (0.02 * 0.2 + 0.03 * 0.1) / 0.05])
     assert distribution.cdf(np.log(0.9)) == pytest.approx(0.06)
+
+
+def test_a_history_shorter_than_the_horizon_is_named():
+    closes = pd.Series(np.linspace(100, 120, 130), pd.bdate_range("2020-01-01", periods=130))
+    with pytest.raises(InputError, match="50 days holds no 60-day return"):
+        forecast_risk(Historical(history_days=50), closes, RiskSettings(window=120, horizons=(60,)))
