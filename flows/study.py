@@ -1,13 +1,15 @@
 """One paper's experiment, as a flow with stored results."""
 
 import datetime as dt
-from typing import Any
+from typing import Annotated, Any
 
 from prefect import flow
 from prefect.utilities.annotations import quote
+from pydantic import Field
 
 from regimerisk.config.loading import resolve_home
 from regimerisk.config.settings import Source
+from regimerisk.models.registry import STUDIES
 from regimerisk.tasks.artifacts import publish_artifacts
 from regimerisk.tasks.ingest import all_stored, ingest
 from regimerisk.tasks.lifecycle import open_run
@@ -19,7 +21,7 @@ from regimerisk.tasks.validate import NO_MARKET, validate
 
 @flow(name="regimerisk-study", flow_run_name="study {name}", persist_result=False)
 def study(
-    name: str,
+    name: Annotated[str, Field(json_schema_extra={"enum": list(STUDIES.targets)})],
     home: str | None = None,
     config: str | None = None,
     options: dict[str, Any] | None = None,

@@ -4,7 +4,7 @@ import base64
 import logging
 from pathlib import Path
 
-from prefect.artifacts import create_image_artifact, create_markdown_artifact
+from prefect.artifacts import create_markdown_artifact
 
 from regimerisk.report.markdown import pages
 from regimerisk.report.regime_chart import regime_chart
@@ -12,7 +12,7 @@ from regimerisk.sql.warehouse import open_for_reading
 from regimerisk.tasks.stage import say, stage
 
 
-@stage("publish artifacts")
+@stage("publish-artifacts", "publish artifacts")
 def publish_artifacts(home: Path, run_id: str) -> None:
     """Attach the run's tables and chart to its flow run. A failure is only logged."""
     try:
@@ -24,6 +24,6 @@ def publish_artifacts(home: Path, run_id: str) -> None:
             chart = regime_chart(database, run_id)
         if chart:
             address = "data:image/svg+xml;base64," + base64.b64encode(chart.encode()).decode()
-            create_image_artifact(address, f"{prefix}-regimes", f"Run {run_id}")
+            create_markdown_artifact(f"![Regimes]({address})", f"{prefix}-regimes", f"Run {run_id}")
     except Exception as error:
         say(f"The run's artifacts could not be made: {error!r}", logging.WARNING)

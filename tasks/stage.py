@@ -4,11 +4,13 @@ import logging
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import wraps
 from typing import Any
 from uuid import UUID
 
 from prefect import get_run_logger, task
 from prefect.cache_policies import NO_CACHE
+from prefect.context import TaskRunContext
 from prefect.exceptions import MissingContextError
 
 PROGRESS_SECONDS = 5.0
@@ -24,15 +26,25 @@ ended_tasks: set[UUID] = set()
 
 def stage(name: str, run_name: Any = None, **options: Any) -> Callable[..., Any]:
     """Declare a task. The warehouse is the cache, so Prefect neither hashes nor keeps results."""
-    return task(
+    declare = task(
         name=name,
         task_run_name=run_name or name,
         cache_policy=NO_CACHE,
         persist_result=False,
-        on_completion=[_note_end],
-        on_failure=[_note_end],
         **options,
     )
+
+    def decorate(function: Callable[..., Any]) -> Any:
+        @wraps(function)
+        def noted(*arguments: Any, **keywords: Any) -> Any:
+            try:
+                return function(*arguments, **keywords)
+            finally:
+                _note_end()
+
+        return declare(noted)
+
+    return decorate
 
 
 def say(message: str, level: int = logging.INFO) -> None:
@@ -55,5 +67,6 @@ def progress(label: str, unit: str) -> Callable[[int, int], None]:
     return report
 
 
-def _note_end(task: Any, task_run: Any, state: Any) -> None:
-    ended_tasks.add(task_run.id)
+def _note_end() -> None:
+    if context := TaskRunContext.get():
+        ended_tasks.add(context.task_run.id)

@@ -33,13 +33,14 @@ def open_workers(settings: ComputeSettings) -> Iterator[Submit]:
                 raise RegimeriskError(
                     f"cannot reach the Dask scheduler {settings.scheduler or ''}: {error}"
                 ) from None
+            yield lambda task, **arguments: runner.submit(task, arguments)
         else:
             runner = stack.enter_context(ThreadPoolTaskRunner(workers))
             stack.enter_context(process_pool(workers))
-        # `quote` keeps Prefect from walking through every number in an argument.
-        yield lambda task, **arguments: runner.submit(
-            task, {name: quote(value) for name, value in arguments.items()}
-        )
+            # `quote` keeps Prefect from walking through every number. Dask would unpack it.
+            yield lambda task, **arguments: runner.submit(
+                task, {name: quote(value) for name, value in arguments.items()}
+            )
 
 
 def _dask_runner(scheduler: str | None, workers: int) -> Any:

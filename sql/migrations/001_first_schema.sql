@@ -13,7 +13,7 @@ CREATE TABLE store.loads (
     loaded_at TIMESTAMP NOT NULL
 );
 
--- A row is never changed or deleted: a revision sets replaced_by and adds a row. When one load has
+-- Only pruning deletes a row: a revision sets replaced_by and adds a row. When one load has
 -- `copies` rows for a date, `copy` counts back from the last, which is copy 0 and the one used.
 CREATE TABLE store.price_versions (
     source VARCHAR NOT NULL,

@@ -1,4 +1,4 @@
--- Every version of every price, from every source.
+-- Every version that pruning has left of every price, from every source.
 SELECT
     symbol, -- The series.
     date, -- The exchange's local date.

@@ -48,7 +48,7 @@ if sys.argv[2] == "read-write":
     client.execute("CREATE TABLE notes AS SELECT 1 AS x")
 print("open", flush=True)
 input()
-print(client.sql("SELECT count(*) FROM runs").fetchone()[0], flush=True)
+print(client.sql("SELECT count(*) FROM runs").fetchall()[0][0], flush=True)
 """
 
 
