@@ -41,20 +41,10 @@ def test_the_wheel_runs_the_demo_from_another_directory(tmp_path, plain_environm
     assert str(packages) in call(python, "-c", "import regimerisk.sql as m; print(m)").stdout
 
     command = python.with_name("regimerisk")
-    done = call(
-        command,
-        "run",
-        "--demo",
-        "--start",
-        "2014-01-01",
-        "--end",
-        "2018-12-31",
-        "--home",
-        "h",
-        "--models",
-        "hmm,chain,ewma",
-    )
-    assert all(word in done.stdout for word in ("^GSPC", "^IXIC", "markov_log_utility"))
+    # Few methods, because a new install compiles each one's kernels again.
+    methods = ("--models", "ewma", "--strategies", "equal_weight")
+    done = call(command, "run", "--demo", "--start", "2014-01-01", "--home", "h", *methods)
+    assert all(word in done.stdout for word in ("^GSPC", "^IXIC", "equal_weight"))
     assert "Traceback" not in done.stderr
     with closing(sqlite3.connect(tmp_path / "h" / "prefect" / "prefect.db")) as records:
         tasks = dict(records.execute("SELECT name, state_type FROM task_run"))
