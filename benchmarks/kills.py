@@ -53,22 +53,23 @@ def main() -> None:
                 time.sleep(0.01)
             return process
 
-        first, started = start(1), time.monotonic()
+        measure(*command(1), **settings)  # compiles the kernels, which would stretch the duration
+        first, started = start(4), time.monotonic()
         first.wait()
         duration = time.monotonic() - started
-        for day in range(4, 4 + KILLS):
+        for day in range(5, 5 + KILLS):
             process = start(day)
             time.sleep(moments.uniform(0, 0.8 * duration))
             process.kill()
             process.wait()
             check_whole(home)
-        measure(*command(3 + KILLS), **settings)
-        measure(*command(3 + KILLS), "--full", **settings)
+        measure(*command(4 + KILLS), **settings)
+        measure(*command(4 + KILLS), "--full", **settings)
         check_whole(home)
         with open_for_reading(home) as database:
             runs = database.rows("SELECT run_id, status FROM runs ORDER BY started_at")
             found = differences(database, runs[-2][0], runs[-1][0])
-    counts = Counter(status for _, status in runs[1:-2])
+    counts = Counter(status for _, status in runs[2:-2])
     print(
         f"After each of {KILLS} kills the published file opened and showed only whole runs. "
         f"{counts['crashed']} runs were marked crashed, and {counts['completed']} had finished. "

@@ -2,6 +2,7 @@ import base64
 import datetime as dt
 import json
 import threading
+import time
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from xml.etree import ElementTree
 
@@ -42,10 +43,20 @@ def webhook(prefect_server):
         server.shutdown()
 
 
+def alert_events(symbol):
+    """The messages of the events that the server holds about a symbol."""
+    from prefect.client.orchestration import get_client
+
+    query = {"filter": {"event": {"prefix": ["regimerisk.alert."]}}}
+    with get_client(sync_client=True) as client:
+        events = client.request("POST", "/events/filter", json=query).json()["events"]
+    return sorted(e["payload"]["message"] for e in events if e["payload"]["symbol"] == symbol)
+
+
 def test_missed_days_alert_once_and_delivery_is_retried(cli, tmp_path, random_prices, webhook):
     from prefect.artifacts import Artifact
 
-    prices = random_prices(330, ["^ONE"])
+    prices = random_prices(330, ["^HOT"])
     for day in range(322, 328):
         prices.iloc[day:] *= 1 - 0.06 * (day - 321)
     prices.to_csv(tmp_path / "prices.csv")
@@ -77,12 +88,19 @@ def test_missed_days_alert_once_and_delivery_is_retried(cli, tmp_path, random_pr
     cli(*run, "--full")
     assert list(cli.frame("SELECT delivery FROM alerts")["delivery"]) == ["delivered"] * count
     assert [len(message["text"].splitlines()) for message in webhook] == [count, count]
-    assert "^ONE" in Artifact.get("regimerisk-summary").data
+    assert "^HOT" in Artifact.get("regimerisk-summary").data
     chart = base64.b64decode(Artifact.get("regimerisk-regimes").data.partition(",")[2])
-    assert "^ONE, by hmm" in ElementTree.fromstring(chart).itertext()
+    assert "^HOT, by hmm" in ElementTree.fromstring(chart).itertext()
 
     cli(*run, "--symbols", "MISSING", status=2)
     assert "no prices for MISSING" in webhook[2]["text"]
+
+    messages = sorted(cli.frame("SELECT message FROM alerts WHERE symbol = '^HOT'")["message"])
+    for _ in range(100):  # the server stores events in batches
+        if len(alert_events("^HOT")) >= count:
+            break
+        time.sleep(0.2)
+    assert alert_events("^HOT") == messages
 
 
 def test_staleness_follows_the_calendar(tmp_path):
