@@ -136,6 +136,22 @@ class PortfolioSettings(Options):
     daily_reset: bool = Field(
         False, description="Trade back to the target weights every day, instead of drifting."
     )
+    max_stale_share: float = Field(
+        0.2, ge=0, le=1, description="The share of unchanged days above which an asset is not held."
+    )
+    suspect_gain: float = Field(
+        1.0, gt=0, description="A day's rise above this fraction is not believed at once."
+    )
+    suspect_loss: float = Field(
+        0.75, gt=0, le=1, description="A day's fall beyond this fraction is not believed at once."
+    )
+    strategies_tried: int | None = Field(
+        None,
+        ge=1,
+        description="How many strategies you have tried in all, for the deflated Sharpe ratio. "
+        "By default, those of the run.",
+        examples=[40],
+    )
     riskless_rate: float = Field(
         0.0, ge=-0.1, le=0.5, description="Yearly return on cash, as a fraction."
     )

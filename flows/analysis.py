@@ -21,9 +21,9 @@ def analyse(run: Run, plan: Plan, snapshot: Snapshot, full: bool) -> None:
     market = validate(quote(run), quote(plan.settings), quote(snapshot))
     jobs = make_jobs(run, plan, market, reuse=not full)
     with open_workers(plan.settings.compute) as submit:
-        if differing := _compute(run, jobs, submit):
+        if differing := _compute(run, plan, jobs, submit):
             say(f"{differing} stored results differ when recomputed; renewing all", logging.WARNING)
-            _compute(run, jobs.afresh(retire_stored_parts(run)), submit)
+            _compute(run, plan, jobs.afresh(retire_stored_parts(run)), submit)
         tables = [
             submit(backtest_var, symbol=job.symbol, forecasts=run_forecasts(run, job.symbol))
             for job in jobs.risk
@@ -31,7 +31,7 @@ def analyse(run: Run, plan: Plan, snapshot: Snapshot, full: bool) -> None:
         store_backtests(quote(run), tables)
 
 
-def _compute(run: Run, jobs: Jobs, submit: Submit) -> int:
+def _compute(run: Run, plan: Plan, jobs: Jobs, submit: Submit) -> int:
     futures = [submit(calibrate, job=job) for job in jobs.risk]
     futures += [submit(rebalance, job=job) for job in jobs.strategies]
-    return store_results(quote(run), quote(futures))
+    return store_results(quote(run), quote(futures), plan.settings.portfolio.strategies_tried)

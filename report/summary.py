@@ -7,6 +7,10 @@ from typing import Any
 from regimerisk.sql.warehouse import Database
 
 MOST_NOTES = 12
+SURVIVORSHIP = (
+    "Survivorship: a list of stocks drawn up today leaves out those that failed, which flatters "
+    "every strategy's past, equal weights too."
+)
 
 
 @dataclass(frozen=True)
@@ -144,16 +148,27 @@ def _backtests(database: Database, run_id: str, models: list[str]) -> Table:
 
 
 def _strategies(database: Database, run_id: str) -> Table:
-    def cells(universe: str, strategy: str, sharpe: float | None, *rates: Any) -> tuple[str, ...]:
+    def cells(universe: str, strategy: str, *numbers: Any) -> tuple[str, ...]:
+        sharpe, low, high, *rates = numbers
         ratio = "-" if sharpe is None else f"{sharpe:.2f}"
-        return (universe, strategy, ratio, *(percent(rate, 1) for rate in rates))
+        edge = "-" if low is None or low == high else f"{low:+.2f} to {high:+.2f}"
+        return (universe, strategy, ratio, edge, *(percent(rate, 1) for rate in rates))
 
     rows = database.rows(
-        """SELECT universe, strategy, sharpe, annual_return, annual_volatility, max_drawdown
+        """SELECT universe, strategy, sharpe, sharpe_difference_low, sharpe_difference_high,
+            annual_return, annual_volatility, max_drawdown
         FROM portfolio_metrics WHERE run_id = ? ORDER BY universe, sharpe DESC, strategy""",
         run_id,
     )
-    columns = ("universe", "strategy", "Sharpe", "return", "volatility", "drawdown")
+    columns = (
+        "universe",
+        "strategy",
+        "Sharpe",
+        "over equal, 95%",
+        "return",
+        "volatility",
+        "drawdown",
+    )
     return Table("Strategies, a year after costs", columns, [cells(*row) for row in rows])
 
 
@@ -185,8 +200,22 @@ def _notes(database: Database, run_id: str) -> list[str]:
         run_id,
     )
     notes += ["{} on {}: {} of {} decisions failed".format(*row) for row in decisions]
+    suspects = database.rows(
+        """SELECT strategy, universe, suspect_days, annual_return, annual_return_as_printed,
+            annual_return_without_suspects
+        FROM portfolio_metrics WHERE run_id = ? AND suspect_days > 0 ORDER BY ALL""",
+        run_id,
+    )
+    notes += [
+        f"{strategy} on {universe} held a suspect close on {days:,} days. Its {percent(ours, 1)} "
+        f"a year would be {percent(printed, 1)} as printed, and {percent(without, 1)} without them"
+        for strategy, universe, days, ours, printed, without in suspects
+    ]
     if len(notes) > MOST_NOTES:
         notes[MOST_NOTES:] = [f"... and {len(notes) - MOST_NOTES} more"]
+    query = "SELECT 1 FROM portfolio_metrics WHERE run_id = ? AND universe = 'stocks' LIMIT 1"
+    if database.rows(query, run_id):
+        notes.append(SURVIVORSHIP)
     counts = database.rows(
         """SELECT count(*), severity FROM quality_findings
         WHERE run_id = ? AND severity <> 'info' GROUP BY severity ORDER BY severity""",

@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 from prefect.futures import PrefectFuture, as_completed
 
+from regimerisk.models.portfolio.significance import deflated_sharpe_ratios
 from regimerisk.sql.results import store_decisions, store_forecasts, store_parts
 from regimerisk.sql.runs import Run
 from regimerisk.tasks.compute import Calibrated, Rebalanced
@@ -12,12 +13,13 @@ from regimerisk.tasks.stage import stage
 
 
 @stage("store-results")
-def store_results(run: Run, futures: list[PrefectFuture[Any]]) -> int:
+def store_results(run: Run, futures: list[PrefectFuture[Any]], strategies_tried: int | None) -> int:
     """Commit each job's result as it arrives, so that a later failure doesn't waste it.
 
     Returns how many results disagree with those stored earlier from the same inputs.
     """
     failures, differing = [], 0
+    universes: dict[str, list[Rebalanced]] = {}
     for future in as_completed(futures):
         try:
             result = future.result()
@@ -30,8 +32,11 @@ def store_results(run: Run, futures: list[PrefectFuture[Any]]) -> int:
                     differing += store_forecasts(run, result.symbol, model, forecasts)
             else:
                 differing += _store_portfolio(run, result)
+                universes.setdefault(result.universe, []).append(result)
     if failures:
         raise failures[0]
+    for rivals in universes.values():
+        _store_metrics(run, sorted(rivals, key=lambda each: each.strategy), strategies_tried)
     return differing
 
 
@@ -39,6 +44,17 @@ def store_results(run: Run, futures: list[PrefectFuture[Any]]) -> int:
 def store_backtests(run: Run, tables: list[pd.DataFrame]) -> None:
     for table in tables:
         run.warehouse.append("var_backtests", table.assign(run_id=run.id))
+
+
+def _store_metrics(run: Run, rivals: list[Rebalanced], strategies_tried: int | None) -> None:
+    returns = [each.backtest.excess_returns for each in rivals]
+    metrics = pd.DataFrame([each.backtest.metrics for each in rivals]).assign(
+        run_id=run.id,
+        universe=rivals[0].universe,
+        strategy=[each.strategy for each in rivals],
+        deflated_sharpe=deflated_sharpe_ratios(returns, strategies_tried),
+    )
+    run.warehouse.append("portfolio_metrics", metrics)
 
 
 def _store_portfolio(run: Run, result: Rebalanced) -> int:
@@ -49,6 +65,4 @@ def _store_portfolio(run: Run, result: Rebalanced) -> int:
         ("portfolio_events", backtest.events, "date"),
     ):
         store_parts(run, table, frame, frame[date].dt.year, result.universe, result.strategy)
-    names = {"run_id": run.id, "universe": result.universe, "strategy": result.strategy}
-    run.warehouse.append("portfolio_metrics", pd.DataFrame([names | backtest.metrics]))
     return store_decisions(run, result.series, backtest.decisions, result.universe, result.strategy)

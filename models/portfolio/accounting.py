@@ -23,6 +23,8 @@ class Ledger:
     """Purchases plus sales, as a fraction of the wealth before them."""
     forced_sales: BoolArray
     """Rows by assets: where a holding was closed at its last price."""
+    is_held: BoolArray
+    """Rows by assets: whether the row's return was earned."""
     held_weights: FloatArray
     """Decisions by assets: the weights at the decision's close, before its own trade."""
 
@@ -36,6 +38,7 @@ def keep_books(
         wealth=np.zeros(len(returns)),
         traded=np.zeros(len(returns)),
         forced_sales=np.zeros(returns.shape, dtype=np.bool_),
+        is_held=np.zeros(returns.shape, dtype=np.bool_),
         held_weights=np.zeros(targets.shape),
     )
     _walk(
@@ -51,6 +54,7 @@ def keep_books(
         ledger.wealth,
         ledger.traded,
         ledger.forced_sales,
+        ledger.is_held,
         ledger.held_weights,
     )
     # With no trade lag, the first trade's cost belongs to the first return.
@@ -72,9 +76,10 @@ def _walk(
     wealth_by_row: FloatArray,
     traded_by_row: FloatArray,
     forced_sales: BoolArray,
+    is_held: BoolArray,
     held_weights: FloatArray,
 ) -> None:
-    """Fill the last four arguments, which start as zeros. Stops at ruin."""
+    """Fill the last five arguments, which start as zeros. Stops at ruin."""
     n_rows, n_assets = returns.shape
     holdings, target, scratch = np.zeros(n_assets), np.zeros(n_assets), np.zeros(n_assets)
     is_ordered = np.zeros(n_assets, dtype=np.bool_)
@@ -84,6 +89,7 @@ def _walk(
             cash *= 1 + cash_returns[row]
         wealth = cash
         for asset in range(n_assets):
+            is_held[row, asset] = holdings[asset] != 0
             holdings[asset] *= 1 + returns[row, asset]
             wealth += holdings[asset]
         if wealth <= 0:

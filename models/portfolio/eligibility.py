@@ -2,21 +2,28 @@
 
 import numpy as np
 
-from regimerisk.models.arrays import BoolArray, FloatArray, IntArray
+from regimerisk.config.settings import PortfolioSettings
+from regimerisk.models.arrays import BoolArray
+from regimerisk.models.portfolio.market import Market
 
 # Long enough for the Lunar New Year, or for New York's closure in September 2001.
 MAX_PRICE_AGE = 5
-# A price that seldom moves looks riskless to an optimiser.
-MAX_STALE_SHARE = 0.5
+# Half a year, which is all the history that some strategies use.
+RECENT_DAYS = 125
 
 
-def eligible_assets(returns: FloatArray, price_ages: IntArray) -> BoolArray:
-    """The assets with a full window of history, a recent close and a price that moves.
+def eligible_assets(market: Market, row: int, settings: PortfolioSettings) -> BoolArray:
+    """The assets with a full window of history, and a recent close that moves and is believed.
 
-    `returns` is the window, days by assets. `price_ages` has one more row, for the close that
-    the window starts from.
+    A price that seldom moves looks riskless to an optimiser, and one that leaps looks a winner.
     """
-    has_full_window = price_ages[0] >= 0
-    has_recent_close = price_ages[-1] <= MAX_PRICE_AGE
-    moves = np.count_nonzero(returns == 0, axis=0) <= MAX_STALE_SHARE * len(returns)
-    return has_full_window & has_recent_close & moves
+    start = row - settings.window
+    recent = min(RECENT_DAYS, settings.window)
+    is_unchanged = market.returns[start + 1 : row + 1] == 0
+    stale_share = np.maximum(is_unchanged.mean(axis=0), is_unchanged[-recent:].mean(axis=0))
+    return (
+        (market.price_ages[start] >= 0)
+        & (market.price_ages[row] <= MAX_PRICE_AGE)
+        & (stale_share <= settings.max_stale_share)
+        & ~market.suspect[row + 1 - recent : row + 1].any(axis=0)
+    )

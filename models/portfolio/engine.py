@@ -1,7 +1,9 @@
 """The walk-forward backtest of a strategy. It alone decides what past a strategy sees."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import compress
 
 import numpy as np
@@ -9,13 +11,14 @@ import pandas as pd
 
 from regimerisk.config.errors import InputError
 from regimerisk.config.settings import PortfolioSettings
-from regimerisk.models.arrays import FloatArray, frozen_copy
+from regimerisk.models.arrays import BoolArray, FloatArray, frozen_copy
 from regimerisk.models.portfolio.accounting import DELISTING_DAYS, Ledger, keep_books
 from regimerisk.models.portfolio.decisions import Decision, decision_key, make_decision
 from regimerisk.models.portfolio.eligibility import eligible_assets
 from regimerisk.models.portfolio.interface import History, Strategy
 from regimerisk.models.portfolio.market import CASH, Market, build_market
-from regimerisk.models.portfolio.metrics import performance_metrics
+from regimerisk.models.portfolio.metrics import DailyReturns, annual_return, performance_metrics
+from regimerisk.models.portfolio.significance import edge_metrics
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,8 @@ class PortfolioBacktest:
     events: pd.DataFrame
     """date, symbol (missing for the whole portfolio), event, detail."""
     metrics: dict[str, float]
+    excess_returns: FloatArray
+    """Daily, after costs and over cash."""
     decisions: tuple[Decision, ...]
     """One for each rebalance date. A later backtest takes them, by key, as `known`."""
 
@@ -56,16 +61,18 @@ def backtest_strategy(
             f"a portfolio window of {settings.window} returns needs {settings.window + 1} dates "
             f"of prices, and there are {len(prices)}; use more history or lower portfolio.window"
         )
-    market = build_market(prices, settings.riskless_rate, riskless_rates)
+    market_with = partial(build_market, prices, settings.riskless_rate, riskless_rates)
+    market = market_with(settings.suspect_loss, settings.suspect_gain)
     rows = range(settings.window, len(prices), settings.rebalance_every)
     dates = market.dates[settings.window :: settings.rebalance_every]
     columns = {symbol: column for column, symbol in enumerate(market.symbols)}
 
     decisions: list[Decision] = []
     targets = np.zeros((len(rows), len(columns)))
+    eligible = np.array([eligible_assets(market, row, settings) for row in rows])
     previous_target = np.zeros(len(columns))
-    for row, target in zip(rows, targets, strict=True):
-        history = _history_at(market, row, previous_target, settings, allow_cash)
+    for row, target, is_eligible in zip(rows, targets, eligible, strict=True):
+        history = _history_at(market, row, is_eligible, previous_target, settings, allow_cash)
         key = decision_key(identity, history)
         decision = known.get(key) if known is not None else None
         if decision is None:
@@ -76,15 +83,26 @@ def backtest_strategy(
         if progress is not None:
             progress(len(decisions), len(rows))
 
-    limit = strategy.gross_exposure_limit()
-    ledger = keep_books(market, targets, settings, 1.0 if limit is None else limit)
-    metrics = performance_metrics(
-        ledger.wealth,
-        market.cash_returns()[settings.window :],
-        ledger.traded,
-        settings.cost,
-        years=market.years[-1] - market.years[settings.window],
+    limit = strategy.gross_exposure_limit() or 1.0
+    years = market.years[-1] - market.years[settings.window]
+    ledger = keep_books(market, targets, settings, limit)
+    equal_weights = eligible / np.maximum(eligible.sum(axis=1, keepdims=True), 1)
+    daily, equal_daily = (
+        DailyReturns.of(books.wealth, market.cash_returns()[settings.window :], books.traded, years)
+        for books in (ledger, keep_books(market, equal_weights, settings, 1.0))
     )
+    metrics = performance_metrics(ledger.wealth, daily, settings.cost, years)
+    metrics |= edge_metrics(daily, equal_daily, settings.cost)
+    metrics["suspect_days"] = int(_held_suspects(market, ledger).any(axis=1).sum())
+    readings = {
+        "annual_return_as_printed": lambda: market_with(math.inf, math.inf),
+        "annual_return_without_suspects": lambda: replace(
+            market, returns=np.where(market.suspect, 0.0, market.returns)
+        ),
+    }
+    for name, reading in readings.items():
+        books = keep_books(reading(), targets, settings, limit) if market.suspect.any() else ledger
+        metrics[name] = annual_return(books.wealth, years)
     metrics["rebalances"] = len(decisions)
     metrics["failed_decisions"] = sum(decision.failure is not None for decision in decisions)
     return PortfolioBacktest(
@@ -92,20 +110,25 @@ def backtest_strategy(
         wealth=pd.DataFrame({"date": market.dates[settings.window :], "wealth": ledger.wealth}),
         events=_events_table(market, rows, decisions, ledger),
         metrics=metrics,
+        excess_returns=daily.excess,
         decisions=tuple(decisions),
     )
+
+
+def _held_suspects(market: Market, ledger: Ledger) -> BoolArray:
+    return ledger.is_held & market.suspect[-len(ledger.is_held) :]
 
 
 def _history_at(
     market: Market,
     row: int,
+    is_eligible: BoolArray,
     previous_target: FloatArray,
     settings: PortfolioSettings,
     allow_cash: bool,
 ) -> History:
     start = row - settings.window
     window = market.returns[start + 1 : row + 1]
-    is_eligible = eligible_assets(window, market.price_ages[start : row + 1])
     years_per_row = (market.years[row] - market.years[start]) / settings.window
     return History(
         symbols=tuple(compress(market.symbols, is_eligible)),
@@ -150,6 +173,10 @@ def _events_table(
         last_close = market.dates[row - market.price_ages[row, asset]]
         detail = f"no close for {DELISTING_DAYS} days; closed at its price of {last_close:%Y-%m-%d}"
         events.append((row, market.symbols[asset], "sold_at_last_price", detail))
+    suspects = _held_suspects(market, ledger)
+    for offset, asset in np.argwhere(suspects[1:] & ~suspects[:-1]):
+        detail = "a held asset's close is too far from its last, and is not believed at once"
+        events.append((rows.start + offset + 1, market.symbols[asset], "suspect_close", detail))
     if ledger.wealth[-1] == 0:
         row = rows.start + int(ledger.wealth.argmin())
         events.append((row, None, "ruin", "wealth reached zero, and trading stopped"))

@@ -6,10 +6,13 @@ import numpy as np
 import pandas as pd
 
 from regimerisk.config.errors import InputError
-from regimerisk.models.arrays import FloatArray, IntArray
+from regimerisk.config.settings import PortfolioSettings
+from regimerisk.models.arrays import BoolArray, FloatArray, IntArray
+from regimerisk.models.portfolio.suspects import quarantine
 
 CASH = "(cash)"
 DAYS_PER_YEAR = 365.25
+_DEFAULTS = PortfolioSettings()
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,8 @@ class Market:
     """Simple returns since the asset's previous close; zero without a close, and at the first."""
     price_ages: IntArray
     """Rows since the asset's latest close: zero at a close, and -1 before its first."""
+    suspect: BoolArray
+    """The days on which the rule for suspect closes set the return."""
     riskless_rates: FloatArray
     """The yearly rate known at each row."""
 
@@ -34,7 +39,11 @@ class Market:
 
 
 def build_market(
-    prices: pd.DataFrame, riskless_rate: float, riskless_rates: pd.Series | None = None
+    prices: pd.DataFrame,
+    riskless_rate: float,
+    riskless_rates: pd.Series | None = None,
+    suspect_loss: float = _DEFAULTS.suspect_loss,
+    suspect_gain: float = _DEFAULTS.suspect_gain,
 ) -> Market:
     """`prices` are dates by symbol, with NaN where there is no close. Rates are yearly."""
     dates = prices.index
@@ -60,12 +69,15 @@ def build_market(
     returns = np.zeros(closes.shape)
     returns[1:] = last_prices[1:] / last_prices[:-1] - 1
     returns[np.isnan(returns)] = 0.0
+    price_ages = np.where(latest_close < 0, -1, rows - latest_close)
+    suspect = quarantine(last_prices, returns, price_ages, suspect_loss, suspect_gain)
     return Market(
         dates=dates,
         symbols=symbols,
         years=((dates - dates[0]) / pd.Timedelta(days=1)).to_numpy() / DAYS_PER_YEAR,
         returns=returns,
-        price_ages=np.where(latest_close < 0, -1, rows - latest_close),
+        price_ages=price_ages,
+        suspect=suspect,
         riskless_rates=_rates_as_of(dates, riskless_rate, riskless_rates),
     )
 

@@ -6,10 +6,20 @@ SELECT
     annual_return, -- The compound yearly return.
     annual_volatility, -- The standard deviation of daily returns, scaled to a year.
     sharpe, -- The yearly Sharpe ratio, in excess of the riskless rate.
+    sortino, -- As the Sharpe ratio, but only days below the riskless rate count as risk.
     max_drawdown, -- The deepest fall from a peak, as a positive fraction.
+    max_drawdown_days, -- The longest stay below an earlier peak, in trading days.
     turnover, -- The amount traded in a year, as a fraction of wealth.
     costs, -- The costs paid in a year, as a fraction of wealth.
     final_wealth, -- From 1 at the first decision.
+    sharpe_difference, -- The Sharpe ratio less that of equal weights on the same assets.
+    sharpe_difference_low, -- The lower end of its 95% block bootstrap interval.
+    sharpe_difference_high, -- The upper end.
+    deflated_sharpe, -- The probability of a positive true Sharpe ratio, given the strategies tried.
+    break_even_cost, -- The cost per amount traded that ends that difference; 0 with no edge, NULL above 10%.
+    suspect_days, -- Days on which a held asset's close was not believed at once.
+    annual_return_as_printed, -- The yearly return of the same decisions, with every close believed.
+    annual_return_without_suspects, -- The same, with every suspect move counted as zero.
     rebalances, -- Decisions made.
     failed_decisions -- Decisions with no answer, which kept the previous target.
 FROM store.portfolio_metrics

@@ -16,6 +16,7 @@ from regimerisk.models.portfolio import (
 from regimerisk.models.portfolio.accounting import DELISTING_DAYS
 
 WINDOW = 20
+LENIENT = {"max_stale_share": 0.5}  # one day is 5% of so short a window
 
 
 def scripted(decide, limit=None):
@@ -46,7 +47,7 @@ def in_turn(*answers):
 
 
 def run(strategy, prices, *, allow_cash=True, rates=None, known=None, identity="", **settings):
-    settings = PortfolioSettings(**{"window": WINDOW, "cost": 0.0, **settings})
+    settings = PortfolioSettings(**{"window": WINDOW, "cost": 0.0, **LENIENT, **settings})
     return backtest_strategy(
         strategy,
         prices,
@@ -144,6 +145,7 @@ def test_wealth_and_costs_match_a_book_of_shares(random_prices, seed):
         daily_reset=seed % 4 == 0,
         cost=0.005,
         riskless_rate=0.04,
+        **LENIENT,
     )
     result = backtest_strategy(scripted(decide, limit), prices, settings, allow_cash=True)
 
@@ -211,6 +213,59 @@ def test_a_holding_whose_prices_end_is_sold_later_at_its_last_price():
     ]
     np.testing.assert_allclose(result.wealth["wealth"][2:sale], 0.8 / 1.01)
     np.testing.assert_allclose(result.wealth["wealth"][sale:], 0.8 / 1.01 * 0.99)
+
+
+@pytest.mark.parametrize(
+    ("printed", "believed"),
+    [
+        ([0.05, 0.05, 133, 133, 133, 133], [1, 1, 1.33, 1.33, 1.33, 1.33]),  # a false low
+        ([26_000, 110, 121, 121, 121, 121], [1, 1.1, 1.21, 1.21, 1.21, 1.21]),  # a false high
+        ([900, 900, 900, 900, 900, 990], [1, 1, 1, 1, 2, 2.2]),  # a rise that lasts
+        ([10, 9, 8, 7, 6, 3], [1, 1, 1, 1, 0.06, 0.03]),  # a collapse
+        ([10, *[np.nan] * 5], [1, 1, 1, 1, 0.1, 0.1]),  # a collapse, and no close after it
+    ],
+)
+def test_a_suspect_close_is_not_believed_at_once(printed, believed):
+    prices = after_window(A=[100, 100, *printed])
+    result = run(fixed(1.0), prices)
+    np.testing.assert_allclose(result.wealth["wealth"][2:], believed)
+    assert result.events[["date", "event"]].to_numpy().tolist() == [
+        [prices.index[WINDOW + 2], "suspect_close"]
+    ]
+    years = (prices.index[-1] - prices.index[WINDOW]).days / 365.25
+    as_printed = np.log(prices["A"].dropna().iloc[-1] / 100) / years
+    assert result.metrics["annual_return_as_printed"] == pytest.approx(np.expm1(as_printed))
+    for end in range(WINDOW + 2, len(prices)):
+        past = run(fixed(1.0), prices.iloc[:end]).wealth
+        pd.testing.assert_frame_equal(past, result.wealth.iloc[: len(past)])
+
+
+def test_what_rests_on_suspect_days_is_measured():
+    prices = after_window(A=[100, 100, *[900] * 5, 990], B=[100.0] * 8)
+    prices = prices.set_axis(pd.date_range("2020-01-01", periods=len(prices), freq="365D"))
+    metrics = run(fixed(1, 0), prices).metrics
+    assert metrics["suspect_days"] == 5
+    growth = {"": 2.2, "_as_printed": 9.9, "_without_suspects": 1.1}
+    for name, total in growth.items():
+        assert (1 + metrics[f"annual_return{name}"]) ** (7 * 365 / 365.25) == pytest.approx(total)
+    assert run(fixed(0, 1), prices).metrics["suspect_days"] == 0
+
+
+def test_a_suspect_close_is_no_price_to_trade_at():
+    bought = run(fixed(1.0), after_window(A=[100, 1, 100, 100]))
+    assert bought.metrics["final_wealth"] == 1
+    prices = after_window(A=[100, 100, 100, 10, 10, 10, 10, 10])
+    sold = run(in_turn([1], [0], [0], [0]), prices, rebalance_every=2)
+    assert sold.metrics["final_wealth"] == pytest.approx(0.1)
+
+
+def test_an_asset_that_leapt_or_went_stale_lately_is_not_held(random_prices):
+    prices = random_prices(721, ["SOUND", "LEAPT", "STALE"])
+    prices.iloc[490, 1] *= 50
+    prices.iloc[460:501, 2] = prices.iloc[460, 2]
+    settings = PortfolioSettings(window=500, rebalance_every=200)
+    result = backtest_strategy(EqualWeight(), prices, settings, allow_cash=False)
+    assert [each.symbols for each in result.decisions] == [("SOUND",), tuple(prices)]
 
 
 def test_assets_are_eligible_by_their_past(random_prices):
@@ -345,7 +400,8 @@ def test_known_decisions_are_reused_and_give_identical_results(random_prices):
     known = {decision.key: decision for decision in first.decisions[:-1]}
     again, n_calls = count_calls(prices)
     assert n_calls == 1
-    assert (again.decisions, again.metrics) == (first.decisions, first.metrics)
+    assert again.decisions == first.decisions
+    np.testing.assert_equal(again.metrics, first.metrics)
     for name in ("weights", "wealth", "events"):
         pd.testing.assert_frame_equal(getattr(again, name), getattr(first, name), check_exact=True)
 
