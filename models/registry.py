@@ -74,6 +74,7 @@ STRATEGIES: Registry[Strategy] = Registry(
         "regime_mean_variance": (
             "regimerisk.models.portfolio.regime_mean_variance:RegimeMeanVariance"
         ),
+        "stochastic_bound": "regimerisk.models.portfolio.stochastic_bound:StochasticBound",
         "max_sharpe": "regimerisk.models.portfolio.baselines:MaxSharpe",
         "min_variance": "regimerisk.models.portfolio.baselines:MinVariance",
         "equal_weight": "regimerisk.models.portfolio.baselines:EqualWeight",
@@ -85,6 +86,9 @@ STUDIES: Registry[Study] = Registry(
     "study",
     "studies",
     {
+        "asian-options": "regimerisk.models.studies.asian_options:AsianOptions",
         "chain-var": "regimerisk.models.studies.chain_var:ChainVar",
+        "stochastic-bound": "regimerisk.models.studies.stochastic_bound:StochasticBoundStudy",
+        "horizon-var": "regimerisk.models.studies.horizon_var:HorizonVar",
     },
 )
