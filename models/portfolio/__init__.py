@@ -8,6 +8,7 @@ from regimerisk.models.portfolio.market import CASH
 from regimerisk.models.portfolio.markov_log_utility import MarkovLogUtility
 from regimerisk.models.portfolio.regime_mean_variance import RegimeMeanVariance
 from regimerisk.models.portfolio.regime_moments import RegimeMoments, estimate_regime_moments
+from regimerisk.models.portfolio.stochastic_bound import StochasticBound
 
 __all__ = [
     "CASH",
@@ -20,6 +21,7 @@ __all__ = [
     "PortfolioBacktest",
     "RegimeMeanVariance",
     "RegimeMoments",
+    "StochasticBound",
     "Strategy",
     "backtest_strategy",
     "estimate_regime_moments",
