@@ -58,7 +58,7 @@ def forecast_wealth_covariance(
             edges, log_returns = estimate(series, low, high, *arguments)[:2]
             bins[asset] = edges[1:-1].searchsorted(series, side="right")
             values[asset] = np.exp(log_returns)
-    means, deviations, correlation = pair_moments(bins, values, arguments[0], int(horizon_days))
+    means, deviations, correlation = _pair_moments(bins, values, arguments[0], int(horizon_days))
     if not (np.isfinite(deviations).all() and np.isfinite(correlation).all()):
         raise FitError(
             f"the variance of wealth after {horizon_days:,} days overflows; check column "
@@ -102,14 +102,14 @@ def _repaired(correlation: FloatArray) -> tuple[FloatArray, float]:
     return root @ root.T, float(eigenvalues[0])
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
-def pair_moments(
+@njit(cache=True, nogil=True, error_model="numpy")
+def _pair_moments(
     bins: _Indices, values: FloatArray, day_weights: FloatArray, n_steps: int
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Means, deviations and unrepaired correlations, from each asset's bins and their values.
 
-    An asset paired with itself is its univariate chain. A pair's five moments are tilted together,
-    backwards over its observed moves. Unsigned indices spare the test for negative ones.
+    An asset paired with itself is its univariate chain. Unsigned indices spare the test for
+    negative ones.
     """
     (n_assets, n_days), n_bins = bins.shape, values.shape[1]
     means, deviations = np.empty(n_assets), np.empty(n_assets)
@@ -119,12 +119,14 @@ def pair_moments(
     labels, ends = np.zeros(n_bins * n_bins, np.uint32), np.empty(most, np.uint32)
     targets, chances = np.empty((most, most + 1), np.uint32), np.zeros((most, most))
     moves, odds = np.empty(n_days + most, np.uint32), np.empty(n_days + most)
-    tilts, ahead = np.empty((most, 2)), np.empty((2, most, 5))
+    tilts, ahead = np.empty((most, 2)), np.empty(2 * 5 * most)
     for first in range(n_assets):
         for second in range(first + 1):
             n = 0  # visited joint states; `labels` numbers them from one
             for day in range(n_days):
-                code = np.uint32(bins[first, day] * n_bins + bins[second, day])
+                path[day] = bins[first, day] * n_bins + bins[second, day]
+            for day in range(n_days):
+                code = path[day]
                 if labels[code] == 0:
                     codes[n], ends[n] = code, 0
                     tilts[n, 0] = values[first, bins[first, day]]
@@ -135,36 +137,61 @@ def pair_moments(
             for state in range(n):
                 labels[codes[state]] = 0
             _count_moves(path, day_weights, n, targets, chances, ends, moves, odds)
-            for state in range(n):
-                x, y = tilts[state, 0], tilts[state, 1]
-                ahead[0, state, 0], ahead[0, state, 1], ahead[0, state, 2] = x, y, x * x
-                ahead[0, state, 3], ahead[0, state, 4] = y * y, x * y
-            for step in range(n_steps):
-                old, new = np.uint64(step & 1), np.uint64(1 - (step & 1))
-                move = np.uint64(0)
-                for state in range(n):
-                    a = b = c = d = e = 0.0
-                    while move < ends[state]:
-                        target, chance = moves[move], odds[move]
-                        a += chance * ahead[old, target, 0]
-                        b += chance * ahead[old, target, 1]
-                        c += chance * ahead[old, target, 2]
-                        d += chance * ahead[old, target, 3]
-                        e += chance * ahead[old, target, 4]
-                        move += np.uint64(1)
-                    x, y = (tilts[state, 0], tilts[state, 1]) if step < n_steps - 1 else (1.0, 1.0)
-                    ahead[new, state, 0], ahead[new, state, 1] = a * x, b * y
-                    ahead[new, state, 2], ahead[new, state, 3] = c * (x * x), d * (y * y)
-                    ahead[new, state, 4] = e * (x * y)
-            last, today = n_steps & 1, path[n_days - 1]
-            mean_x, mean_y = ahead[last, today, 0], ahead[last, today, 1]
-            deviation_x = _deviation(mean_x, ahead[last, today, 2])
-            scale = deviation_x * _deviation(mean_y, ahead[last, today, 3])
-            value = 0.0 if scale == 0 else (ahead[last, today, 4] - mean_x * mean_y) / scale
+            mean_x, mean_y, square_x, square_y, cross = _tilt(
+                tilts, n, ends, moves, odds, n_steps, path[n_days - 1], ahead
+            )
+            deviation_x = _deviation(mean_x, square_x)
+            scale = deviation_x * _deviation(mean_y, square_y)
+            value = 0.0 if scale == 0 else (cross - mean_x * mean_y) / scale
             if first == second:
                 means[first], deviations[first], value = mean_x, deviation_x, 1.0
             correlation[first, second] = correlation[second, first] = value
     return means, deviations, correlation
+
+
+@njit(cache=True, fastmath={"contract"})
+def _tilt(
+    tilts: FloatArray,
+    n_states: int,
+    ends: _Indices,
+    moves: _Indices,
+    odds: FloatArray,
+    n_steps: int,
+    today: int,
+    ahead: FloatArray,
+) -> tuple[float, float, float, float, float]:
+    """E[W_x], E[W_y], E[W_x^2], E[W_y^2] and E[W_x W_y], backwards over the observed moves.
+
+    `ahead` is scratch: the five moments of each state, before and after a step.
+    """
+    old, new = np.uint64(0), np.uint64(5 * n_states)
+    one, two, three, four, five = (
+        np.uint64(1),
+        np.uint64(2),
+        np.uint64(3),
+        np.uint64(4),
+        np.uint64(5),
+    )
+    for step in range(n_steps + 1):
+        move, first, last = np.uint64(0), 0, n_states
+        if step == n_steps:  # the first day leaves today's state only
+            move, first, last = np.uint64(ends[today - 1] if today else 0), today, today + 1
+        for state in range(np.uint64(first), np.uint64(last)):
+            a = b = c = d = e = 0.0 if step else 1.0
+            end = np.uint64(ends[state] if step else 0)
+            while move < end:
+                at, chance = old + five * moves[move], odds[move]
+                a += chance * ahead[at]
+                b += chance * ahead[at + one]
+                c += chance * ahead[at + two]
+                d += chance * ahead[at + three]
+                e += chance * ahead[at + four]
+                move += one
+            x, y, at = tilts[state, 0], tilts[state, 1], new + five * state
+            ahead[at], ahead[at + one], ahead[at + two] = a * x, b * y, c * (x * x)
+            ahead[at + three], ahead[at + four] = d * (y * y), e * (x * y)
+        old, new = new, old
+    return a, b, c, d, e
 
 
 @njit(cache=True, inline="always")
@@ -190,9 +217,9 @@ def _count_moves(
     """
     for day in range(path.size - 1):
         source, target = path[day], path[day + 1]
-        targets[source, ends[source]] = target
-        ends[source] += counts[source, target] == 0
-        counts[source, target] += day_weights[day + 1]
+        count, end = counts[source, target], ends[source]
+        targets[source, end], ends[source] = target, end + (count == 0)
+        counts[source, target] = count + day_weights[day + 1]
     today = path[path.size - 1]
     if ends[today] == 0:  # only today's state can lack an exit
         ends[today] = n_states
