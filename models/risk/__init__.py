@@ -2,6 +2,7 @@
 
 from regimerisk.models.risk.distributions import Discrete, NormalMixture
 from regimerisk.models.risk.engine import forecast_risk
+from regimerisk.models.risk.horizon import HorizonSettings, horizon_var
 from regimerisk.models.risk.interface import (
     Distribution,
     FitReport,
@@ -17,10 +18,12 @@ __all__ = [
     "Distribution",
     "FitReport",
     "Forecaster",
+    "HorizonSettings",
     "NormalMixture",
     "Parameter",
     "RiskModel",
     "RollingForecasts",
     "Window",
     "forecast_risk",
+    "horizon_var",
 ]
