@@ -1,5 +1,6 @@
 """Kills 20 runs with SIGKILL at seeded moments, and checks the warehouse after each."""
 
+import datetime as dt
 import random
 import subprocess
 import tempfile
@@ -39,15 +40,15 @@ def main() -> None:
         home, log = Path(name) / "home", Path(name) / "log"
         settings = {"PREFECT_API_URL": server.api_url}
 
-        def command(day: int) -> tuple[str, ...]:
-            span = ("--start", f"2012-01-{day:02}", "--end", "2018-12-31")
+        def command(week: int) -> tuple[str, ...]:
+            span = ("--start", str(dt.date(2011, 1, 3) + dt.timedelta(weeks=week)))
             return (*REGIMERISK, "run", "--demo", *METHODS, *span, "--home", str(home))
 
-        def start(day: int) -> subprocess.Popen[bytes]:
+        def start(week: int) -> subprocess.Popen[bytes]:
             """Return once the run has started, so that no kill is wasted on the imports."""
             with log.open("wb") as output:
                 process = subprocess.Popen(
-                    command(day), env=clean_environment() | settings, stdout=output, stderr=output
+                    command(week), env=clean_environment() | settings, stdout=output, stderr=output
                 )
             while "started in" not in log.read_text() and process.poll() is None:
                 time.sleep(0.01)
@@ -57,14 +58,20 @@ def main() -> None:
         first, started = start(4), time.monotonic()
         first.wait()
         duration = time.monotonic() - started
-        for day in range(5, 5 + KILLS):
-            process = start(day)
-            time.sleep(moments.uniform(0, 0.8 * duration))
-            process.kill()
-            process.wait()
+        week, kills = 4, 0
+        while kills < KILLS:
+            week += 1
+            process, started = start(week), time.monotonic()
+            try:
+                process.wait(moments.uniform(0, duration))
+                duration = time.monotonic() - started  # it ended first, so this one doesn't count
+            except subprocess.TimeoutExpired:
+                process.kill()
+                process.wait()
+                kills += 1
             check_whole(home)
-        measure(*command(4 + KILLS), **settings)
-        measure(*command(4 + KILLS), "--full", **settings)
+        measure(*command(week), **settings)
+        measure(*command(week), "--full", **settings)
         check_whole(home)
         with open_for_reading(home) as database:
             runs = database.rows("SELECT run_id, status FROM runs ORDER BY started_at")
@@ -72,7 +79,7 @@ def main() -> None:
     counts = Counter(status for _, status in runs[2:-2])
     print(
         f"After each of {KILLS} kills the published file opened and showed only whole runs. "
-        f"{counts['crashed']} runs were marked crashed, and {counts['completed']} had finished. "
+        f"{counts['crashed']} runs were marked crashed; the others had stored their results. "
         f"The next run differs from a full one in {len(found)} views."
     )
 
