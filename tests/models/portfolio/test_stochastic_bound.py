@@ -116,10 +116,14 @@ def test_the_lattice_overrules_a_winner_that_only_binning_favours():
         returns = random_returns(40, 3, seed)
         options = {"max_weight": 1.0, "n_states": 2, "evaluations": 100}
         decisions = [
-            StochasticBound(lattice_evaluations=count, **options).decide(history(returns, False, 10))
+            StochasticBound(lattice_evaluations=count, **options).decide(
+                history(returns, False, 10)
+            )
             for count in (1, 20)
         ]
-        unchecked, checked = StochasticBoundRatio(1 + returns, 10, 2).on_lattice(np.array(decisions))
+        unchecked, checked = StochasticBoundRatio(1 + returns, 10, 2).on_lattice(
+            np.array(decisions)
+        )
         gains.append(checked - unchecked)
     assert min(gains) >= 0
     assert max(gains) > 0.01
