@@ -17,7 +17,7 @@ from regimerisk.models.portfolio.classical import max_sharpe_weights, min_varian
 from regimerisk.models.portfolio.interface import History, Strategy
 from regimerisk.models.portfolio.search import search_weights
 
-_EVALUATIONS_PER_ASSET = 400
+_EVALUATIONS_PER_ASSET = 750
 _MOST_EVALUATIONS = 1500
 
 

@@ -1,8 +1,8 @@
 """A seeded global search over long-only weights, for objectives with jumps and many local maxima.
 
-The search first scatters portfolios over the feasible set. The best become climbers, each of which
-moves only to a better portfolio of its own making, so that they stay on different hills. The worst
-climbers drop out round by round and leave their share of the budget to the rest.
+The search first scatters portfolios over the feasible set. The best form a pool, whose leaders
+breed by transfers of weight and by differences between members. Round by round the leaders grow
+fewer and their steps smaller. Line searches then polish the best, which is often beside a jump.
 """
 
 import math
@@ -19,12 +19,18 @@ Objective = Callable[[FloatArray], FloatArray]
 """From portfolios by assets (writable, C-contiguous float64) to one value for each portfolio."""
 
 _SCATTERED_SHARE = 0.12  # of the budget
-_ROUNDS = 30
-_FIRST_CLIMBERS, _LAST_CLIMBERS = 16, 2
-_FIRST_STEPS, _LAST_STEPS = (0.03, 1.0), (1e-5, 0.1)  # ranges, as shares of the largest weight
-_DIFFERENCE_SHARE = 0.3  # of the moves; the others are transfers
+_EVEN_SHARE = 0.25  # of the budget in one dimension; it falls with the square of the dimension
+_POLISH_SHARE, _MOST_POLISH = 0.1, 160
+_ROUNDS = 36
+_EVALUATIONS_PER_MEMBER, _LEAST_POOL, _LAST_LEADERS = 20, 16, 5
+_FIRST_STEPS, _LAST_STEPS = (0.1, 1.5), (3e-4, 0.25)  # ranges, as shares of the largest weight
+_DIFFERENCE_SHARE = 0.6  # of the moves; the others are transfers
+_LEAST_CROSSOVER = 0.6  # the least chance that a difference changes a weight
 _MAX_TRANSFERS = 3
-_DRAWS = 2 + 3 * _MAX_TRANSFERS  # uniform numbers for one move
+_DRAWS = 2 + 3 * _MAX_TRANSFERS  # uniform numbers for one move, besides one for each holding
+_PROBES, _PROBE_STEP = 12, 1e-8
+_LINE_POINTS = 7
+_RESOLUTION = 1e-10  # of a weight; any nearer to a jump, and rounding would decide the side
 _SUM_TOLERANCE = 1e-13
 
 
@@ -48,7 +54,7 @@ def search_weights(
 ) -> SearchResult:
     """Maximise over 0 <= weight <= `max_weight`, with a sum of one (at most one, `allow_cash`).
 
-    `objective` sees feasible portfolios only, in batches, and `evaluations` of them in all. Each
+    `objective` sees feasible portfolios only, in batches, and at most `evaluations` of them. Each
     start is moved to the nearest feasible portfolio; the result is no worse than any of them, and
     the earliest wins a tie. NaN counts as -inf, and FitError says that nothing scored above that.
     """
@@ -79,30 +85,38 @@ def search_weights(
     points = np.vstack([given, corners, centre])[:evaluations]
     values = score(points)
     if len(points) < evaluations:
-        count = math.ceil(_SCATTERED_SHARE * (evaluations - len(points)))
-        scattered = _scatter(values[len(given) : -1], caps, count, generator)
+        spare = evaluations - len(points)
+        count = math.ceil(_SCATTERED_SHARE * spare)
+        n_even = int(_EVEN_SHARE * spare / max(n_assets - 1, 1) ** 2)
+        scattered = np.vstack(
+            [
+                _scatter(values[len(given) : -1], caps, count, generator),
+                _spread_evenly(n_assets, caps, n_even, generator),
+            ]
+        )
         points, values = np.vstack([points, scattered]), np.append(values, score(scattered))
 
     remaining = evaluations - len(points)
-    points, values = _best_distinct(points, values, _FIRST_CLIMBERS)
+    n_polish = min(int(_POLISH_SHARE * evaluations), _MOST_POLISH, remaining)
+    remaining -= n_polish
+    pool_size = max(evaluations // _EVALUATIONS_PER_MEMBER, _LEAST_POOL)
+    points, values = _best_distinct(points, values, pool_size)
     for number in range(_ROUNDS):
         progress = number / (_ROUNDS - 1)
-        n_climbers = round(_between(_FIRST_CLIMBERS, _LAST_CLIMBERS, progress))
-        order = np.argsort(-values, kind="stable")
-        points, values = points[order], values[order]
-        n_climbers = min(n_climbers, len(points))
+        n_leaders = min(round(_between(pool_size, _LAST_LEADERS, progress)), len(points))
         count = remaining // (_ROUNDS - number)
         remaining -= count
         least = max_weight * _between(_FIRST_STEPS[0], _LAST_STEPS[0], progress)
         most = max_weight * _between(_FIRST_STEPS[1], _LAST_STEPS[1], progress)
-        draws = generator.random((count, _DRAWS))
-        moved = _project(_moves(points, n_climbers, caps, least, most, draws), caps)
-        _keep_improvements(points, values, n_climbers, moved, score(moved))
+        draws = generator.random((count, _DRAWS + caps.size))
+        moved = _project(_moves(points, n_leaders, caps, least, most, draws), caps)
+        points, values = np.vstack([points, moved]), np.append(values, score(moved))
+        points, values = _best_distinct(points, values, pool_size)
 
-    best = int(np.argmax(values))
-    if values[best] == -np.inf:
+    if values[0] == -np.inf:
         raise FitError(f"none of the {evaluations} portfolios that were tried has a finite value")
-    return SearchResult(frozen_copy(points[best, :n_assets]), float(values[best]))
+    point, value = _polish(score, points[0], float(values[0]), caps, n_polish, generator)
+    return SearchResult(frozen_copy(point[:n_assets]), value)
 
 
 def _caps(n_assets: int, max_weight: float, allow_cash: bool) -> FloatArray:
@@ -149,6 +163,57 @@ def _scatter(
     return _project(concentration * (noise + leaning), caps)
 
 
+def _spread_evenly(
+    n_assets: int, caps: FloatArray, count: int, generator: np.random.Generator
+) -> FloatArray:
+    """A Latin hypercube over the fully invested portfolios, or over a single asset and cash."""
+    n_holdings = min(max(n_assets, 2), caps.size)
+    strata = generator.permuted(np.tile(np.arange(count), (n_holdings - 1, 1)), axis=1).T
+    cuts = np.sort((strata + generator.random(n_holdings - 1)) / max(count, 1), axis=1)
+    points = np.zeros((count, caps.size))
+    points[:, :n_holdings] = np.diff(cuts, axis=1, prepend=0.0, append=1.0)
+    return _project(points, caps)
+
+
+def _polish(
+    score: Objective,
+    point: FloatArray,
+    value: float,
+    caps: FloatArray,
+    budget: int,
+    generator: np.random.Generator,
+) -> tuple[FloatArray, float]:
+    """Follow the steepest of a few transfers (to held assets first) to its top, and repeat."""
+    while True:
+        rooms = np.minimum(point[:, None], caps - point)  # sellers by buyers
+        np.fill_diagonal(rooms, 0)
+        pairs = generator.permutation(np.argwhere(rooms > _PROBE_STEP))
+        pairs = pairs[np.argsort(point[pairs[:, 1]] == 0, kind="stable")[:_PROBES]]
+        if not 0 < len(pairs) <= budget:
+            return point, value
+        directions = np.eye(caps.size)[pairs[:, 1]] - np.eye(caps.size)[pairs[:, 0]]
+        probes = point + _PROBE_STEP * directions
+        values = score(probes)
+        budget -= len(pairs)
+        steepest = int(np.argmax(values))
+        if values[steepest] <= value:
+            return point, value
+
+        origin, direction = point, directions[steepest]
+        point, value = probes[steepest], float(values[steepest])
+        best, high = _PROBE_STEP, rooms[tuple(pairs[steepest])]
+        steps = np.geomspace(best, high, _LINE_POINTS + 1)[1:]
+        while high - best > _RESOLUTION and budget >= _LINE_POINTS:
+            line = np.minimum(origin + steps[:, None] * direction, caps)
+            values = score(line)
+            budget -= _LINE_POINTS
+            top = int(np.argmax(values))
+            if values[top] > value:
+                point, value, best = line[top], float(values[top]), steps[top]
+            high = steps[steps > best].min(initial=high)
+            steps = best + (high - best) / (_LINE_POINTS + 1) * np.arange(1, _LINE_POINTS + 1)
+
+
 def _best_distinct(
     points: FloatArray, values: FloatArray, count: int
 ) -> tuple[FloatArray, FloatArray]:
@@ -190,25 +255,28 @@ def _project(points: FloatArray, caps: FloatArray) -> FloatArray:
 @njit(cache=True)
 def _moves(
     points: FloatArray,
-    n_climbers: int,
+    n_leaders: int,
     caps: FloatArray,
     least: float,
     most: float,
     draws: FloatArray,
 ) -> FloatArray:
-    """One move for each row of `draws`, made by the first `n_climbers` points in turn."""
+    """One move for each row of `draws`, made by the first `n_leaders` points in turn."""
     moved = np.empty((draws.shape[0], caps.size))
     for row in range(draws.shape[0]):
         point, draw = moved[row], draws[row]
         for k in range(caps.size):
-            point[k] = points[row % n_climbers, k]
+            point[k] = points[row % n_leaders, k]
         if draw[0] < _DIFFERENCE_SHARE:
             # Differences between good points follow the ridges (Storn and Price 1997).
-            towards = int(draw[1] * n_climbers)
-            away = int(draw[2] * points.shape[0])
+            base = int(draw[1] * n_leaders)
+            towards, away = int(draw[2] * points.shape[0]), int(draw[3] * points.shape[0])
+            scale = 0.3 + 0.6 * draw[4]
+            crossover = _LEAST_CROSSOVER + (1 - _LEAST_CROSSOVER) * draw[5]
             if towards != away:
                 for k in range(caps.size):
-                    point[k] += draw[3] * (points[towards, k] - points[away, k])
+                    if draw[_DRAWS + k] < crossover:
+                        point[k] = points[base, k] + scale * (points[towards, k] - points[away, k])
                 continue
         for transfer in range(1 + int(draw[1] ** 2 * _MAX_TRANSFERS)):
             first = 2 + 3 * transfer
@@ -246,19 +314,3 @@ def _transfer(
                 point[seller] -= amount
                 point[k] += amount
                 return
-
-
-@njit(cache=True)
-def _keep_improvements(
-    points: FloatArray,
-    values: FloatArray,
-    n_climbers: int,
-    moved: FloatArray,
-    moved_values: FloatArray,
-) -> None:
-    for row in range(moved_values.size):
-        climber = row % n_climbers
-        if moved_values[row] > values[climber]:
-            values[climber] = moved_values[row]
-            for k in range(points.shape[1]):
-                points[climber, k] = moved[row, k]

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from regimerisk.config.errors import FitError, InputError
 from regimerisk.models.chains import LogUtility
+from regimerisk.models.chains.stochastic_bounds import StochasticBoundRatio
 from regimerisk.models.portfolio.search import search_weights
 
 
@@ -29,6 +30,32 @@ def test_no_grid_point_has_a_higher_log_utility(
     found = search_weights(utility, n_assets, max_weight=max_weight, allow_cash=allow_cash)
     assert found.value >= utility(grid(n_assets, steps, max_weight, allow_cash)).max() - 1e-12
     assert found.value == utility(found.weights[None])[0]
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(
+    ("n_assets", "steps", "max_weight", "allow_cash"),
+    [(2, 200, 1.0, False), (2, 20, 1.0, True), (3, 20, 1.0, False), (4, 20, 0.4, False)],
+)
+def test_no_grid_point_has_a_higher_stochastic_bound_ratio(
+    random_prices, seed, n_assets, steps, max_weight, allow_cash
+):
+    prices = random_prices(126, "ABCD"[:n_assets], seed).to_numpy()
+    ratio = StochasticBoundRatio(
+        prices[1:] / prices[:-1], 20, riskless_gross_return=1.0 if allow_cash else None
+    )
+    found = search_weights(ratio, n_assets, max_weight=max_weight, allow_cash=allow_cash)
+    assert found.value >= ratio(grid(n_assets, steps, max_weight, allow_cash)).max() - 1e-12
+
+
+@pytest.mark.parametrize("allow_cash", [False, True])
+@pytest.mark.parametrize("edge", [0.0123, 1 / np.pi, 0.9])
+def test_a_slope_is_followed_to_the_edge_of_its_jump(edge, allow_cash):
+    def cliff(weights):
+        return weights.sum(axis=1) + np.where(weights[:, 0] < edge, 0.01 * weights[:, 0], -1)
+
+    found = search_weights(cliff, 2, allow_cash=allow_cash, evaluations=1500)
+    assert_allclose(found.weights, [edge, 1 - edge], rtol=0, atol=1e-8)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -70,7 +97,7 @@ def test_the_budget_is_spent_on_feasible_portfolios_and_the_best_returned(
         evaluations=evaluations,
     )
     seen = np.vstack(batches)
-    assert len(seen) == evaluations
+    assert 0.9 * evaluations <= len(seen) <= evaluations
     assert 0 <= seen.min() <= seen.max() <= max_weight
     assert seen.sum(axis=1).max() < 1 + 1e-11
     assert allow_cash or seen.sum(axis=1).min() > 1 - 1e-11
