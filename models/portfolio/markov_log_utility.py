@@ -13,7 +13,7 @@ from pydantic import Field
 from regimerisk.config.errors import FitError
 from regimerisk.models.arrays import FloatArray, IntArray
 from regimerisk.models.chains import LogUtility
-from regimerisk.models.portfolio.classical import max_sharpe_weights, min_variance_weights
+from regimerisk.models.portfolio.baselines import classical_starts
 from regimerisk.models.portfolio.interface import History, Strategy
 from regimerisk.models.portfolio.search import search_weights
 
@@ -70,11 +70,12 @@ class MarkovLogUtility(Strategy):
 
         chosen = self._shortlist(history)
         returns = history.returns[:, chosen]
+        classical = classical_starts(returns, history.riskless_return, self.max_weight)
         default_budget = min(_EVALUATIONS_PER_ASSET * chosen.size, _MOST_EVALUATIONS)
         best = search_weights(
             self._objective(returns, history),
             chosen.size,
-            starts=[history.previous_weights[chosen], *self._classical(returns, history)],
+            starts=[history.previous_weights[chosen], *classical],
             max_weight=self.max_weight,
             allow_cash=history.allow_cash,
             evaluations=self.evaluations or default_budget,
@@ -109,15 +110,3 @@ class MarkovLogUtility(Strategy):
         alone = self._objective(history.returns, history).of_each_asset()
         best = np.argsort(-alone, kind="stable")[:size]
         return np.union1d(best, np.flatnonzero(history.previous_weights))
-
-    def _classical(self, returns: FloatArray, history: History) -> list[FloatArray]:
-        means = returns.mean(axis=0)
-        deviations = returns - means
-        covariance = deviations.T @ deviations / len(returns)
-        try:
-            return [
-                max_sharpe_weights(means - history.riskless_return, covariance, self.max_weight),
-                min_variance_weights(covariance, self.max_weight),
-            ]
-        except FitError:
-            return []  # they are only starts, and the search has others

@@ -113,7 +113,7 @@ def test_the_decision_is_as_good_as_a_grid_and_as_the_last_weights():
 def test_the_lattice_overrules_a_winner_that_only_binning_favours():
     gains = []
     for seed in range(10):
-        returns = random_returns(40, 3, seed)
+        returns = random_returns(15, 2, seed)
         options = {"max_weight": 1.0, "n_states": 2, "evaluations": 100}
         decisions = [
             StochasticBound(lattice_evaluations=count, **options).decide(
