@@ -24,7 +24,8 @@ HOST = "127.0.0.1"
 STARTUP_SECONDS = 180
 _TEMPORARY = {"PREFECT_UI_ENABLED": "0", "PREFECT__SERVER_EPHEMERAL": "1"}
 _PROMPT_RECORDS = {
-    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "0.2",
+    # Prefect rounds this one down to whole seconds, and at zero it spins a core.
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
     "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL": "0.2",
 }
 # The browser then loads nothing from another host, and sends nothing to one.
