@@ -1,0 +1,1 @@
+"""Optimal control of portfolios when markets switch between regimes."""
