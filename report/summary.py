@@ -200,6 +200,16 @@ def _notes(database: Database, run_id: str) -> list[str]:
         run_id,
     )
     notes += ["{} on {}: {} of {} decisions failed".format(*row) for row in decisions]
+    limits = database.rows(
+        """SELECT strategy, universe, limit_breaches, limit_periods, limit_breach_p
+        FROM portfolio_metrics WHERE run_id = ? AND limit_periods > 0 ORDER BY ALL""",
+        run_id,
+    )
+    notes += [
+        f"{strategy} on {universe} broke its loss limit in {breaches} of {periods} periods, "
+        f"{'more often than it promises' if p < 0.05 else 'within its promise'} (p = {p:.2g})"
+        for strategy, universe, breaches, periods, p in limits
+    ]
     suspects = database.rows(
         """SELECT strategy, universe, suspect_days, annual_return, annual_return_as_printed,
             annual_return_without_suspects

@@ -69,6 +69,7 @@ def rebalance(job: StrategyJob) -> Rebalanced:
         *(job.strategy, job.closes, job.settings),
         allow_cash=job.universe == "indices",
         riskless_rates=job.riskless_rates,
+        liability_prices=job.liability_prices,
         known=job.known,
         identity=str(job.series),
     )

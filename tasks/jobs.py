@@ -41,6 +41,7 @@ class StrategyJob:
     closes: pd.DataFrame
     settings: PortfolioSettings
     riskless_rates: pd.Series | None
+    liability_prices: pd.Series | None
     generation: int
     known: dict[int, Decision]
 
@@ -133,6 +134,10 @@ def _strategy_jobs(
             skipped.append((None, f"No strategy ran on the {universe}, as {why}"))
         elif symbols:
             for name, strategy in plan.strategies.items():
-                job = StrategyJob(universe, name, strategy, closes, settings, rates, current, {})
+                liability = strategy.liability()
+                owed = market.closes.get(liability.symbol) if liability else None
+                job = StrategyJob(
+                    universe, name, strategy, closes, settings, rates, owed, current, {}
+                )
                 jobs.append(replace(job, known=known_decisions(run.warehouse, job.series)))
     return jobs

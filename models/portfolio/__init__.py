@@ -3,7 +3,7 @@
 from regimerisk.models.portfolio.baselines import EqualWeight, MaxSharpe, MinVariance
 from regimerisk.models.portfolio.decisions import Decision
 from regimerisk.models.portfolio.engine import PortfolioBacktest, backtest_strategy
-from regimerisk.models.portfolio.interface import History, Strategy
+from regimerisk.models.portfolio.interface import Account, History, Liability, LossLimit, Strategy
 from regimerisk.models.portfolio.market import CASH
 from regimerisk.models.portfolio.markov_log_utility import MarkovLogUtility
 from regimerisk.models.portfolio.regime_mean_variance import RegimeMeanVariance
@@ -12,9 +12,12 @@ from regimerisk.models.portfolio.stochastic_bound import StochasticBound
 
 __all__ = [
     "CASH",
+    "Account",
     "Decision",
     "EqualWeight",
     "History",
+    "Liability",
+    "LossLimit",
     "MarkovLogUtility",
     "MaxSharpe",
     "MinVariance",

@@ -27,19 +27,26 @@ class Ledger:
     """Rows by assets: whether the row's return was earned."""
     held_weights: FloatArray
     """Decisions by assets: the weights at the decision's close, before its own trade."""
+    decision_wealth: FloatArray
+    """The wealth at the same moments."""
 
 
 def keep_books(
-    market: Market, targets: FloatArray, settings: PortfolioSettings, exposure_limit: float
+    market: Market,
+    targets: FloatArray,
+    settings: PortfolioSettings,
+    exposure_limit: float,
+    stop: int | None = None,
 ) -> Ledger:
-    """Trade `targets` (decisions by assets), the first of which is made at row `window`."""
-    returns = market.returns[settings.window :]
+    """Trade `targets` (decisions by assets) from row `window`, and end before row `stop`."""
+    returns = market.returns[settings.window : stop]
     ledger = Ledger(
         wealth=np.zeros(len(returns)),
         traded=np.zeros(len(returns)),
         forced_sales=np.zeros(returns.shape, dtype=np.bool_),
         is_held=np.zeros(returns.shape, dtype=np.bool_),
         held_weights=np.zeros(targets.shape),
+        decision_wealth=np.zeros(len(targets)),
     )
     _walk(
         returns,
@@ -56,6 +63,7 @@ def keep_books(
         ledger.forced_sales,
         ledger.is_held,
         ledger.held_weights,
+        ledger.decision_wealth,
     )
     # With no trade lag, the first trade's cost belongs to the first return.
     ledger.wealth[0] = 1.0
@@ -78,8 +86,9 @@ def _walk(
     forced_sales: BoolArray,
     is_held: BoolArray,
     held_weights: FloatArray,
+    decision_wealth: FloatArray,
 ) -> None:
-    """Fill the last five arguments, which start as zeros. Stops at ruin."""
+    """Fill the last six arguments, which start as zeros. Stops at ruin."""
     n_rows, n_assets = returns.shape
     holdings, target, scratch = np.zeros(n_assets), np.zeros(n_assets), np.zeros(n_assets)
     is_ordered = np.zeros(n_assets, dtype=np.bool_)
@@ -96,6 +105,7 @@ def _walk(
             return
         is_decision = row % rebalance_every == 0
         if is_decision and trade_lag == 0:
+            decision_wealth[row // rebalance_every] = wealth
             for asset in range(n_assets):
                 held_weights[row // rebalance_every, asset] = holdings[asset] / wealth
 
@@ -126,6 +136,7 @@ def _walk(
             for asset in range(n_assets):
                 cash -= holdings[asset]
         if is_decision and trade_lag > 0:
+            decision_wealth[row // rebalance_every] = wealth
             for asset in range(n_assets):
                 held_weights[row // rebalance_every, asset] = holdings[asset] / wealth
 

@@ -1,6 +1,6 @@
 """One decision of a strategy: its key, its checks and its record."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
@@ -32,6 +32,7 @@ def decision_key(identity: str, history: History) -> int:
         history.previous_weights,
         history.allow_cash,
         history.horizon_days,
+        *(astuple(history.account) if history.account else ()),
     )
 
 

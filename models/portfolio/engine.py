@@ -15,7 +15,9 @@ from regimerisk.models.arrays import BoolArray, FloatArray, frozen_copy
 from regimerisk.models.portfolio.accounting import DELISTING_DAYS, Ledger, keep_books
 from regimerisk.models.portfolio.decisions import Decision, decision_key, make_decision
 from regimerisk.models.portfolio.eligibility import eligible_assets
-from regimerisk.models.portfolio.interface import History, Strategy
+from regimerisk.models.portfolio.interface import Account, History, LossLimit, Strategy
+from regimerisk.models.portfolio.liabilities import liability_returns
+from regimerisk.models.portfolio.loss_limits import limit_metrics, period_losses
 from regimerisk.models.portfolio.market import CASH, Market, build_market
 from regimerisk.models.portfolio.metrics import DailyReturns, annual_return, performance_metrics
 from regimerisk.models.portfolio.significance import edge_metrics
@@ -28,7 +30,7 @@ class PortfolioBacktest:
     weights: pd.DataFrame
     """rebalance_date (the decision's), symbol, weight, previous_weight (drifted); with cash."""
     wealth: pd.DataFrame
-    """date, wealth: after costs, and one at the first decision."""
+    """date, wealth (after costs, and one at the first decision), liability, surplus."""
     events: pd.DataFrame
     """date, symbol (missing for the whole portfolio), event, detail."""
     metrics: dict[str, float]
@@ -45,6 +47,7 @@ def backtest_strategy(
     *,
     allow_cash: bool,
     riskless_rates: pd.Series | None = None,
+    liability_prices: pd.Series | None = None,
     known: Mapping[int, Decision] | None = None,
     identity: str = "",
     progress: Callable[[int, int], None] | None = None,
@@ -52,9 +55,10 @@ def backtest_strategy(
     """Run `strategy` over `prices`: dates by symbol, with NaN where there is no close.
 
     `riskless_rates` are yearly fractions by date; before the first, `settings.riskless_rate`
-    applies. A decision whose key is in `known` is reused without calling the strategy, so
-    `identity` must change whenever the strategy, its options or its code do. `progress` is told
-    the decisions done and their total.
+    applies. `liability_prices` are for a liability whose symbol is not among `prices`. A decision
+    whose key is in `known` is reused without calling the strategy, so `identity` must change
+    whenever the strategy, its options or its code do. `progress` is told the decisions done and
+    their total.
     """
     if len(prices) <= settings.window:
         raise InputError(
@@ -67,12 +71,28 @@ def backtest_strategy(
     dates = market.dates[settings.window :: settings.rebalance_every]
     columns = {symbol: column for column, symbol in enumerate(market.symbols)}
 
+    limit, loss_limit = strategy.gross_exposure_limit() or 1.0, strategy.loss_limit()
+    allow_cash = allow_cash or loss_limit is not None
+    owed = np.full(len(prices) - settings.window, np.nan)
+    if liability := strategy.liability():
+        closes = prices.get(liability.symbol, liability_prices)
+        growth = liability_returns(liability, market, closes, settings.window)
+        owed = liability.initial * np.cumprod(np.append(1.0, 1 + growth[settings.window + 1 :]))
+
     decisions: list[Decision] = []
     targets = np.zeros((len(rows), len(columns)))
     eligible = np.array([eligible_assets(market, row, settings) for row in rows])
     previous_target = np.zeros(len(columns))
     for row, target, is_eligible in zip(rows, targets, eligible, strict=True):
         history = _history_at(market, row, is_eligible, previous_target, settings, allow_cash)
+        if liability:
+            books = keep_books(market, targets[: len(decisions) + 1], settings, limit, row + 1)
+            account = Account(
+                frozen_copy(books.decision_wealth),
+                frozen_copy(owed[: row + 1 - settings.window : settings.rebalance_every]),
+                frozen_copy(growth[row + 1 - settings.window : row + 1]),
+            )
+            history = replace(history, account=account)
         key = decision_key(identity, history)
         decision = known.get(key) if known is not None else None
         if decision is None:
@@ -83,7 +103,6 @@ def backtest_strategy(
         if progress is not None:
             progress(len(decisions), len(rows))
 
-    limit = strategy.gross_exposure_limit() or 1.0
     years = market.years[-1] - market.years[settings.window]
     ledger = keep_books(market, targets, settings, limit)
     equal_weights = eligible / np.maximum(eligible.sum(axis=1, keepdims=True), 1)
@@ -103,12 +122,16 @@ def backtest_strategy(
     for name, reading in readings.items():
         books = keep_books(reading(), targets, settings, limit) if market.suspect.any() else ledger
         metrics[name] = annual_return(books.wealth, years)
+    losses = period_losses(ledger.wealth, settings)
+    metrics |= limit_metrics(losses, loss_limit)
     metrics["rebalances"] = len(decisions)
     metrics["failed_decisions"] = sum(decision.failure is not None for decision in decisions)
     return PortfolioBacktest(
         weights=_weights_table(dates, market.symbols, targets, ledger.held_weights),
-        wealth=pd.DataFrame({"date": market.dates[settings.window :], "wealth": ledger.wealth}),
-        events=_events_table(market, rows, decisions, ledger),
+        wealth=pd.DataFrame(
+            {"date": market.dates[settings.window :], "wealth": ledger.wealth, "liability": owed}
+        ).assign(surplus=ledger.wealth - owed),
+        events=_events_table(market, rows, decisions, ledger, losses, loss_limit),
         metrics=metrics,
         excess_returns=daily.excess,
         decisions=tuple(decisions),
@@ -161,7 +184,12 @@ def _with_cash(weights: FloatArray) -> FloatArray:
 
 
 def _events_table(
-    market: Market, rows: range, decisions: Sequence[Decision], ledger: Ledger
+    market: Market,
+    rows: range,
+    decisions: Sequence[Decision],
+    ledger: Ledger,
+    losses: dict[int, float],
+    limit: LossLimit | None,
 ) -> pd.DataFrame:
     events: list[tuple[int, str | None, str, str]] = [
         (row, None, "decision_failed", decision.failure)
@@ -177,6 +205,10 @@ def _events_table(
     for offset, asset in np.argwhere(suspects[1:] & ~suspects[:-1]):
         detail = "a held asset's close is too far from its last, and is not believed at once"
         events.append((rows.start + offset + 1, market.symbols[asset], "suspect_close", detail))
+    for offset, loss in losses.items():
+        if limit and loss > limit.loss:
+            detail = f"lost {loss:.2%} since the last trade, against a limit of {limit.loss:.2%}"
+            events.append((rows.start + offset, None, "limit_breach", detail))
     if ledger.wealth[-1] == 0:
         row = rows.start + int(ledger.wealth.argmin())
         events.append((row, None, "ruin", "wealth reached zero, and trading stopped"))

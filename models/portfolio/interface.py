@@ -8,6 +8,36 @@ from regimerisk.models.arrays import FloatArray
 
 
 @dataclass(frozen=True)
+class LossLimit:
+    """A promise to lose more than `loss`, a fraction of wealth, in only so many periods."""
+
+    loss: float
+    tail_probability: float
+
+
+@dataclass(frozen=True)
+class Liability:
+    """What is owed. It grows at a yearly rate, on top of a symbol's returns if one is named."""
+
+    initial: float = 0.0
+    """At the first decision, when wealth is one."""
+    symbol: str | None = None
+    growth_rate: float = 0.0
+
+
+@dataclass(frozen=True)
+class Account:
+    """A strategy's own past."""
+
+    wealth: FloatArray
+    """At each decision so far, before its trade; today's is last."""
+    liabilities: FloatArray
+    """At the same closes."""
+    liability_returns: FloatArray
+    """Simple daily returns, on the days of the history's returns."""
+
+
+@dataclass(frozen=True)
 class History:
     """The read-only past at the close of a decision, for the assets that may be held."""
 
@@ -22,6 +52,8 @@ class History:
     """Whether the weights may sum to less than one."""
     horizon_days: int
     """Trading days until the next decision."""
+    account: Account | None = None
+    """Given to a strategy that has a `liability`."""
 
 
 class Strategy(Options, ABC):
@@ -36,4 +68,15 @@ class Strategy(Options, ABC):
 
         None means long only, without borrowing.
         """
+        return None
+
+    def loss_limit(self) -> LossLimit | None:
+        """A limit on the loss between decisions, whose breaches are then counted and tested.
+
+        A strategy with one may hold cash in any universe, as nothing else may keep to it.
+        """
+        return None
+
+    def liability(self) -> Liability | None:
+        """What the strategy owes. One that has a liability, even of zero, is shown its account."""
         return None

@@ -173,7 +173,13 @@ CREATE TABLE store.weights (
     previous_weight DOUBLE NOT NULL
 );
 
-CREATE TABLE store.wealth (key BIGINT NOT NULL, date DATE NOT NULL, wealth DOUBLE NOT NULL);
+CREATE TABLE store.wealth (
+    key BIGINT NOT NULL,
+    date DATE NOT NULL,
+    wealth DOUBLE NOT NULL,
+    liability DOUBLE,
+    surplus DOUBLE
+);
 
 CREATE TABLE store.portfolio_events (
     key BIGINT NOT NULL,
@@ -201,6 +207,9 @@ CREATE TABLE store.portfolio_metrics (
     sharpe_difference_high DOUBLE,
     deflated_sharpe DOUBLE,
     break_even_cost DOUBLE,
+    limit_periods INTEGER,
+    limit_breaches INTEGER,
+    limit_breach_p DOUBLE,
     suspect_days INTEGER NOT NULL,
     annual_return_as_printed DOUBLE,
     annual_return_without_suspects DOUBLE,

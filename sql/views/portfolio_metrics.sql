@@ -17,6 +17,9 @@ SELECT
     sharpe_difference_high, -- The upper end.
     deflated_sharpe, -- The probability of a positive true Sharpe ratio, given the strategies tried.
     break_even_cost, -- The cost per amount traded that ends that difference; 0 with no edge, NULL above 10%.
+    limit_periods, -- For a strategy with a loss limit: whole periods from one trade to the next.
+    limit_breaches, -- Those that lost more than the limit.
+    limit_breach_p, -- The chance of at least so many, were the limit kept at its tail probability.
     suspect_days, -- Days on which a held asset's close was not believed at once.
     annual_return_as_printed, -- The yearly return of the same decisions, with every close believed.
     annual_return_without_suspects, -- The same, with every suspect move counted as zero.
