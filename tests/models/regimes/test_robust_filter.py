@@ -117,7 +117,10 @@ def test_two_regimes_are_recovered():
     np.testing.assert_allclose(fit.drifts, DRIFTS, atol=0.12)
     np.testing.assert_allclose(fit.rate_matrix, RATES, rtol=0.15)
     np.testing.assert_allclose(fit.covariances, [COVARIANCE] * 2, rtol=0.05)
-    assert (fit.probabilities.argmax(axis=1) == path).mean() > 0.93
+    means = (DRIFTS - np.diag(COVARIANCE) / 2) * STEP
+    truth = _Parameters(means, COVARIANCE * STEP, np.eye(2) + STEP * RATES)
+    best = (forward_backward(returns, truth)[0].argmax(axis=1) == path).mean()
+    assert (fit.probabilities.argmax(axis=1) == path).mean() == pytest.approx(best, abs=0.005)
 
 
 def test_a_cycle_of_three_regimes_is_recovered_in_its_direction():
