@@ -74,7 +74,11 @@ STRATEGIES: Registry[Strategy] = Registry(
         "regime_mean_variance": (
             "regimerisk.models.portfolio.regime_mean_variance:RegimeMeanVariance"
         ),
+        "multi_period_mean_variance": (
+            "regimerisk.models.portfolio.multi_period_mean_variance:MultiPeriodMeanVariance"
+        ),
         "stochastic_bound": "regimerisk.models.portfolio.stochastic_bound:StochasticBound",
+        "max_var": "regimerisk.models.portfolio.max_var:MaxVar",
         "max_sharpe": "regimerisk.models.portfolio.baselines:MaxSharpe",
         "min_variance": "regimerisk.models.portfolio.baselines:MinVariance",
         "equal_weight": "regimerisk.models.portfolio.baselines:EqualWeight",
@@ -87,8 +91,10 @@ STUDIES: Registry[Study] = Registry(
     "studies",
     {
         "asian-options": "regimerisk.models.studies.asian_options:AsianOptions",
+        "asset-liability": "regimerisk.models.studies.asset_liability:AssetLiability",
         "chain-var": "regimerisk.models.studies.chain_var:ChainVar",
         "stochastic-bound": "regimerisk.models.studies.stochastic_bound:StochasticBoundStudy",
         "horizon-var": "regimerisk.models.studies.horizon_var:HorizonVar",
+        "max-var": "regimerisk.models.studies.max_var:MaxVarStudy",
     },
 )

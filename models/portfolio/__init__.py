@@ -6,6 +6,8 @@ from regimerisk.models.portfolio.engine import PortfolioBacktest, backtest_strat
 from regimerisk.models.portfolio.interface import Account, History, Liability, LossLimit, Strategy
 from regimerisk.models.portfolio.market import CASH
 from regimerisk.models.portfolio.markov_log_utility import MarkovLogUtility
+from regimerisk.models.portfolio.max_var import MaxVar
+from regimerisk.models.portfolio.multi_period_mean_variance import MultiPeriodMeanVariance
 from regimerisk.models.portfolio.regime_mean_variance import RegimeMeanVariance
 from regimerisk.models.portfolio.regime_moments import RegimeMoments, estimate_regime_moments
 from regimerisk.models.portfolio.stochastic_bound import StochasticBound
@@ -20,7 +22,9 @@ __all__ = [
     "LossLimit",
     "MarkovLogUtility",
     "MaxSharpe",
+    "MaxVar",
     "MinVariance",
+    "MultiPeriodMeanVariance",
     "PortfolioBacktest",
     "RegimeMeanVariance",
     "RegimeMoments",
