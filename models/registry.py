@@ -92,6 +92,7 @@ STUDIES: Registry[Study] = Registry(
     {
         "asian-options": "regimerisk.models.studies.asian_options:AsianOptions",
         "asset-liability": "regimerisk.models.studies.asset_liability:AssetLiability",
+        "credit-control": "regimerisk.models.studies.credit_control:CreditControl",
         "chain-var": "regimerisk.models.studies.chain_var:ChainVar",
         "stochastic-bound": "regimerisk.models.studies.stochastic_bound:StochasticBoundStudy",
         "horizon-var": "regimerisk.models.studies.horizon_var:HorizonVar",
