@@ -119,6 +119,7 @@ class PortfolioSettings(Options):
         (
             "markov_log_utility",
             "regime_mean_variance",
+            "multi_period_mean_variance",
             "stochastic_bound",
             "max_sharpe",
             "min_variance",

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field
 from scipy.optimize import nnls
 
 from regimerisk.config.errors import FitError, InputError
@@ -15,6 +15,7 @@ from regimerisk.models.pricing.risk_neutral import TRADING_DAYS
 
 # The weight of an equality in a least-squares problem; it then holds to about the inverse square.
 _EQUALITY_WEIGHT = 1e6
+_USUAL_LIABILITY = 0.5
 
 
 class MultiPeriodMeanVariance(Strategy):
@@ -37,8 +38,13 @@ class MultiPeriodMeanVariance(Strategy):
     max_assets: int = Field(
         30, ge=2, le=200, description="Of more assets, this many are kept, by Sharpe ratio."
     )
-    initial_liability: float = Field(
-        0.0, ge=0, le=10, description="What is owed at the start, as a share of the wealth."
+    initial_liability: float | None = Field(
+        None,
+        ge=0,
+        le=10,
+        description="What is owed at the start, as a share of the wealth. Unset: "
+        f"{_USUAL_LIABILITY} if the liability has a symbol or a growth rate, and else nothing.",
+        examples=[0.8],
     )
     liability_symbol: str | None = Field(
         None, description="A symbol whose returns the liability follows.", examples=["^GSPC"]
@@ -47,17 +53,14 @@ class MultiPeriodMeanVariance(Strategy):
         0.0, gt=-1, le=1, description="The liability's yearly growth, on top of any symbol's."
     )
 
-    @model_validator(mode="after")
-    def _liability_has_a_size(self) -> "MultiPeriodMeanVariance":
-        if (self.liability_symbol or self.liability_growth_rate) and not self.initial_liability:
-            raise ValueError("a liability's symbol or growth rate needs initial_liability above 0")
-        return self
-
     def gross_exposure_limit(self) -> float:
         return self.max_leverage
 
     def liability(self) -> Liability:
-        return Liability(self.initial_liability, self.liability_symbol, self.liability_growth_rate)
+        initial = self.initial_liability
+        if initial is None:
+            initial = _USUAL_LIABILITY if self.liability_symbol or self.liability_growth_rate else 0
+        return Liability(float(initial), self.liability_symbol, self.liability_growth_rate)
 
     def decide(self, history: History) -> FloatArray:
         account = history.account
@@ -116,7 +119,7 @@ class MultiPeriodMeanVariance(Strategy):
 def nearest_within_leverage(
     wanted: FloatArray, moments: FloatArray, limit: float, *, allow_cash: bool
 ) -> FloatArray:
-    """Minimise (w - wanted)' moments (w - wanted), with absolute weights summing to at most `limit`.
+    """Minimise (w - wanted)' moments (w - wanted), with sum(abs(w)) at most `limit`.
 
     Without cash the weights sum to one, as `wanted` do. The long parts, the short parts and the
     unused limit are the unknowns of a non-negative least-squares problem.

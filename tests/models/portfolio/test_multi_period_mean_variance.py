@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from regimerisk.config.errors import InputError
 from regimerisk.config.settings import PortfolioSettings
 from regimerisk.models.portfolio import History, backtest_strategy, estimate_regime_moments
 from regimerisk.models.portfolio.interface import Account
@@ -91,9 +90,7 @@ def test_a_backtest_responds_to_the_liability_and_stores_the_surplus(random_pric
         prices, settings = random_prices(385, "ABC"), PortfolioSettings(window=300)
         return backtest_strategy(strategy, prices, settings, allow_cash=True)
 
-    backtest = run({"initial_liability": 0.5} | liability)
+    backtest = run(liability)
     assert backtest.metrics["failed_decisions"] == 0
     assert backtest.wealth["surplus"].iloc[0] == 0.5
     assert not backtest.weights.equals(run({}).weights)
-    with pytest.raises(InputError, match="initial_liability"):
-        run(liability)
