@@ -121,6 +121,7 @@ class PortfolioSettings(Options):
             "regime_mean_variance",
             "multi_period_mean_variance",
             "stochastic_bound",
+            "max_var",
             "max_sharpe",
             "min_variance",
             "equal_weight",
