@@ -35,7 +35,11 @@ def mean_above_minimum(
     risk_aversion: float | None,
 ) -> float:
     """How far above `min_mean` the solution of P1, P2 or P3 lies (equations 9-11, 53-55)."""
-    forms = dict(variance_cap=variance_cap, mean_target=mean_target, risk_aversion=risk_aversion)
+    forms = {
+        "variance_cap": variance_cap,
+        "mean_target": mean_target,
+        "risk_aversion": risk_aversion,
+    }
     given = [(name, value) for name, value in forms.items() if value is not None]
     if len(given) != 1:
         raise InputError(f"give exactly one of {', '.join(forms)}")

@@ -32,7 +32,7 @@ def find_funds(market: CheckedMarket) -> Funds:
     means, betas = market.means, market.liability_betas
 
     def solve(right_side: FloatArray) -> FloatArray:
-        return np.linalg.solve(market.covariances, right_side[..., None])[..., 0]
+        return np.linalg.solve(market.covariances, right_side[..., None])[..., 0].astype(np.float64)
 
     if market.riskless_returns is None:
         safe = solve(np.ones((1, *means.shape[1:])))

@@ -114,7 +114,7 @@ def check_market(market: RegimeMarket) -> CheckedMarket:
     links = shaped(
         liability.covariances, "the liability's covariances", regimes, assets, one_for_all=True
     )
-    betas = np.linalg.solve(covariances, links[..., None])[..., 0]
+    betas = np.linalg.solve(covariances, links[..., None])[..., 0].astype(np.float64)
     variances, explained = np.broadcast_arrays(variances, (betas * links).sum(axis=2))
     _refuse(
         variances < explained * (1 - _TOLERANCE),

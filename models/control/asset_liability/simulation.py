@@ -16,7 +16,7 @@ def simulate_surplus(policy: Policy, n_paths: int = 100_000, seed: int = 0) -> F
         raise InputError(f"n_paths must be at least 1, not {n_paths}")
     market, generator = policy._solution._market, np.random.default_rng(seed)
     means, betas = market.by_period(market.means), market.by_period(market.liability_betas)
-    roots = market.by_period(np.linalg.cholesky(market.covariances))
+    roots = market.by_period(np.linalg.cholesky(market.covariances).astype(np.float64))
     growth = market.by_period(market.liability_means)
     own_deviations = market.by_period(np.sqrt(market.unhedged_variances))
     ladders = market.by_period(market.transitions.cumsum(axis=2)[..., :-1])
