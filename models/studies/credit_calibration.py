@@ -34,9 +34,10 @@ _PAPER_VAR = (
 
 def published_var(model: CreditModel) -> dict[float, float]:
     """The printed VaR in percent by level (Tables 3 and 5-8), if the paper has this very model."""
-    inputs = (model.transition_matrix, model.drifts, model.volatilities)
+    if (tuple(model.drifts), tuple(model.volatilities)) != (PAPER_DRIFTS, PAPER_VOLATILITIES):
+        return {}
     for matrix, printed in zip((PAPER_MATRIX, *PAPER_SCENARIOS), _PAPER_VAR, strict=True):
-        if all(map(np.array_equal, inputs, (matrix, PAPER_DRIFTS, PAPER_VOLATILITIES))):
+        if np.array_equal(model.transition_matrix, matrix):
             return dict(zip(_PAPER_LEVELS, printed, strict=True))
     return {}
 

@@ -1,7 +1,6 @@
 """The experiments of Shao, Mitra and Karathanasopoulos (2021, section 5), and a cost of effort."""
 
 import datetime as dt
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Annotated, Literal, Self
@@ -10,7 +9,6 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 from scipy.linalg import expm
-from scipy.special import expit
 
 from regimerisk.config.errors import InputError
 from regimerisk.models.arrays import FloatArray
@@ -20,7 +18,6 @@ from regimerisk.models.control.credit import (
     CreditModel,
     PowerUtilitySolution,
     rate_matrix_of,
-    solve_control,
     solve_power_utility,
 )
 from regimerisk.models.control.credit.checks import checked_control_range
@@ -28,12 +25,13 @@ from regimerisk.models.control.generators import checked_rate_matrix
 from regimerisk.models.regimes import HmmFit
 from regimerisk.models.studies import credit_calibration as calibration
 from regimerisk.models.studies import credit_figures
+from regimerisk.models.studies.credit_effort import solve_on_grid, with_effort
 from regimerisk.models.studies.interface import Result, Study, StudyInputs, StudyOutcome
 
 Matrix = tuple[tuple[float, ...], ...]
 
 _FIGURE_HORIZON = 10_000
-_GRID_DEVIATIONS = 5
+_LARGEST_REPAIR = 0.05
 _MAX_DRAWS = 20_000_000
 _NO_CONTROL = (1.0, 1.0)
 
@@ -86,7 +84,7 @@ class CreditControl(Study):
     control_range: tuple[float, float] = Field(
         (0.5, 2.0), description="The lowest and highest multiplier of a regime's exit rates."
     )
-    horizons: tuple[Annotated[int, Field(ge=1, le=10_000)], ...] = Field(
+    horizons: tuple[Annotated[int, Field(ge=1, le=1000)], ...] = Field(
         (12, 120),
         min_length=1,
         description="Steps to go at which phi is stored. The longest is simulated.",
@@ -188,7 +186,12 @@ class CreditControl(Study):
         if self.rate_matrix is None:
             matrix = own.get("transition_matrix", source.transition_matrix)
             rates = rate_matrix_of(matrix, repair=self.transition_matrix is None)
-            if (gap := abs(expm(rates) - matrix).max()) > 1e-8:
+            if (gap := abs(expm(rates) - matrix).max()) > _LARGEST_REPAIR:
+                raise InputError(
+                    f"the {self.frequency} fit has no generator, and repairing it would move a "
+                    f"probability by {gap:.2g}; lower n_regimes, or give rate_matrix"
+                )
+            if gap > 1e-8:
                 notes.append(
                     "The fitted matrix has no generator. Negative rates are set to 0, which moves "
                     f"a probability by up to {gap:.2g}."
@@ -263,7 +266,7 @@ class CreditControl(Study):
                 results += _by_regime(f"{name}.{steps}_steps", "phi", solution.phi(steps))
             results += _by_regime(f"controlled.{steps}_steps", "control", best.control(steps))
         prefix = f"controlled.{longest}_steps"
-        on_grid = self.power * self._solve_on_grid(model, self._problem(model, rates)).value()
+        on_grid = self.power * solve_on_grid(model, self._problem(model, rates)).value()
         results += _by_regime(prefix, "finite_difference_phi", on_grid)
         results += self._simulated(prefix, "phi", best, model.drifts.size, self.power)
         figures = [credit_figures.value_figure(solve(_FIGURE_HORIZON, self.control_range))]
@@ -273,23 +276,16 @@ class CreditControl(Study):
             "equal rho, which its inputs do not meet, and gives no range for the control; here it "
             f"is {self.control_range[0]:g} to {self.control_range[1]:g}."
         )
-        return StudyOutcome(tuple(results), tuple(figures), (note,))
+        accuracy = (
+            f"Finite differences miss this phi by {abs(on_grid / best.phi(longest) - 1).max():.1e} "
+            "of its size, which is a guide to the error of the effort example."
+        )
+        return StudyOutcome(tuple(results), tuple(figures), (note, accuracy))
 
     def _effort(self, model: CreditModel, rates: FloatArray) -> StudyOutcome:
-        downgrades, upgrades = np.triu(rates, 1), np.tril(rates, -1)
-        downgrades, upgrades = (part - np.diag(part.sum(axis=1)) for part in (downgrades, upgrades))
-
-        def rates_at(prices: FloatArray) -> FloatArray:
-            stress = 2 * expit(-self.price_sensitivity * np.log(prices))[:, None, None]
-            return np.asarray(stress * downgrades + (2 - stress) * upgrades)
-
-        problem = replace(
-            self._problem(model, rates),
-            rate_matrix=rates_at,
-            running_reward=lambda time, prices, regimes, u: -self.effort_cost * (u - 1) ** 2 / 2,
-        )
-        best = self._solve_on_grid(model, problem)
-        idle = self._solve_on_grid(model, replace(problem, control_range=_NO_CONTROL))
+        problem = with_effort(self._problem(model, rates), self.effort_cost, self.price_sensitivity)
+        best = solve_on_grid(model, problem)
+        idle = solve_on_grid(model, replace(problem, control_range=_NO_CONTROL))
         results = (
             *_by_regime("effort", "value", best.value()),
             *_by_regime("effort", "uncontrolled_value", idle.value()),
@@ -313,17 +309,6 @@ class CreditControl(Study):
             max(self.horizons),
             self.control_range,
         )
-
-    def _solve_on_grid(self, model: CreditModel, problem: ControlProblem) -> ControlSolution:
-        """The grid is centred on 1, and wide enough for a whole horizon in any one regime."""
-        trends = abs(model.drifts - model.volatilities**2 / 2) * problem.horizon
-        reach = (trends + _GRID_DEVIATIONS * model.volatilities * math.sqrt(problem.horizon)).max()
-        if reach > 500:
-            raise InputError(
-                f"the price could move by a factor of exp({reach:.0f}); shorten horizons, or check "
-                "that drifts and volatilities are fractions per step"
-            )
-        return solve_control(problem, (math.exp(-reach), math.exp(reach)))
 
     def _simulated(
         self,

@@ -149,6 +149,11 @@ def test_three_regimes_of_the_user_with_free_effort_and_steady_rates_give_phi():
     np.testing.assert_allclose(study.pair("effort", "value"), 10 * phi, rtol=1e-5)
 
 
+def test_a_fit_far_from_any_generator_is_refused(index_closes):
+    with pytest.raises(InputError, match=r"monthly fit has no generator.*lower n_regimes"):
+        Study(index_closes("GSPC").to_frame("GSPC"), inputs="calibrated", n_regimes=3, **SMALL)
+
+
 @pytest.mark.parametrize(
     ("options", "words"),
     [
