@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import permutations
+from itertools import combinations_with_replacement, permutations
 from typing import Any, Literal
 
 import numpy as np
@@ -31,7 +31,7 @@ _PAPER_MARKET: dict[str, Any] = {
     "rate_matrix": ((-16.3, 16.3), (23.1, -23.1)),
 }
 _PAPER_HOLDINGS, _PAPER_ITERATIONS = (1.050, -0.362), 15
-_PAPER_DATES = slice("2000-01-01", "2012-01-31")
+_PAPER_DATES = slice("2000-01-01", "2012-01-27")
 _MARKET = {*_PAPER_MARKET, "probabilities"}
 _INVESTOR = {"riskless_rate", "utility_power"}
 _PLAN = {"limit", "tail_probability", "var_horizon", "horizon", "discount_rate"}
@@ -79,7 +79,7 @@ class MaxVarStudy(Study):
     )
     probabilities: tuple[float, ...] | None = Field(
         None,
-        description="Of each regime at first. Unset: stationary, or the last filtered if calibrated.",
+        description="Of each regime at first. Unset: stationary, or filtered if calibrated.",
         examples=[[1.0, 0.0]],
     )
     riskless_rate: float = Field(0.05, ge=-1, le=1, description="Yearly, compounded continuously.")
@@ -191,7 +191,7 @@ class MaxVarStudy(Study):
         for i, lowest in enumerate(limited.multipliers.min(axis=(0, 1)).tolist()):
             printed = 0.0 if same and i == 1 else None
             yield Result(f"lowest_multiplier.regime_{i + 1}", lowest, printed)
-        binds = (limited.multipliers < 0).any(axis=-1)
+        binds = limited.multipliers.min(axis=-1) < 0
         yield Result("share_of_grid_at_limit", float(binds.mean()))
         if binds[0].any():
             yield Result("least_wealth_at_limit", float(limited.wealth[binds[0].argmax()]))
@@ -205,6 +205,8 @@ class MaxVarStudy(Study):
         yield Result("simulated_utility_gap", earned.mean / claimed - 1)
         if best is not None:
             yield Result("finite_difference_value", float(best[-1]))
+            coarse = full_value(limited.problem, limited.wealth, self.resolution // 2)
+            yield Result("finite_difference_error", float(abs(best[-1] - coarse[-1])))
             yield Result("finite_difference_gap", float(best[-1]) / claimed - 1)
 
     def _notes(self, calibration: _Estimate | None, *, has_full_solution: bool) -> Iterator[str]:
@@ -220,7 +222,8 @@ class MaxVarStudy(Study):
         )
         yield (
             "constrained_value is what the paper's iteration claims, simulated_utility what its "
-            "policy earns, and finite_difference_value the optimum. Gaps are shares of the claim."
+            "policy earns, and finite_difference_value the optimum, whose error is its change "
+            "from half the resolution. Gaps are shares of the claim."
         )
         if not has_full_solution:
             yield "The finite-difference solution is skipped: it needs exactly two regimes."
@@ -265,7 +268,7 @@ def _estimate_results(prefix: str, estimate: _Estimate, *, beside_paper: bool) -
         yield result(f"drift.{assets[j]}.regime_{i + 1}", "drifts", fit.drifts, i, j)
     for i, j in permutations(range(len(fit.drifts)), 2):
         yield result(f"rate.regime_{i + 1}_to_{j + 1}", "rate_matrix", fit.rate_matrix, i, j)
-    for i, j in zip(*np.triu_indices(len(assets)), strict=True):
+    for i, j in combinations_with_replacement(range(len(assets)), 2):
         yield result(f"covariance.{assets[i]}.{assets[j]}", "covariance", fit.covariances[0], i, j)
     printed = _PAPER_ITERATIONS if beside_paper else None
     yield Result(f"{prefix}_iterations", fit.iterations, printed)

@@ -15,8 +15,11 @@ from regimerisk.models.arrays import FloatArray
 from regimerisk.models.control.max_var.problem import MaxVarProblem
 
 _MAX_STEPS = 500
-# Of the slack, relative to the limit; and relative to the VaR without it, for rounding.
-_TOLERANCE, _ROUNDING = 1e-11, 1e-14
+# Of the slack, relative to the limit. Rounding is relative to the terms that cancel in it, which
+# include the Sharpe ratios once a search has stalled.
+_TOLERANCE, _ROUNDING = 1e-11, 1e-15
+# This share of the VaR's terms is left unused, so that no rounding of them breaks the limit.
+_MARGIN = 1e-13
 
 
 class Choice(NamedTuple):
@@ -57,7 +60,10 @@ def best_choice(
         consumption,
         prices,
     ):
-        raise FitError("the multipliers of the VaR limit did not converge")
+        raise FitError(
+            "the multipliers of the VaR limit did not converge, as can happen when more risk "
+            "lowers the VaR; lower tail_probability or var_horizon"
+        )
     return Choice(exposures @ whitening.T, consumption, prices)
 
 
@@ -77,6 +83,10 @@ def _solve_points(
     unit, slack, along = np.empty(n_assets), np.empty(n_regimes), np.empty(n_regimes)
     price, step = np.empty(n_regimes), np.empty(n_regimes)
     system = np.empty((n_regimes, n_regimes))
+    reach = risk_weight
+    for i in range(n_regimes):
+        for asset in range(n_assets):
+            reach = max(reach, abs(sharpes[i, asset]))
     for point in range(len(budgets)):
         budget, aversion = budgets[point], aversions[point]
         for i in range(n_regimes):
@@ -107,8 +117,9 @@ def _solve_points(
                     slope += slack[i] * step[i]
 
             tolerance = _TOLERANCE * budget
-            if norm > (1 - _ROUNDING) * risk_weight * total:
-                tolerance += _ROUNDING * risk_weight * norm / aversion
+            if norm > (1 - _MARGIN) * risk_weight * total:
+                weight = risk_weight if attempt < _MAX_STEPS // 2 else reach
+                tolerance += _ROUNDING * weight * (norm + weight * total) / aversion
             error, worst = 0.0, 0
             for i in range(n_regimes):
                 if price[i] > 0:
@@ -121,7 +132,11 @@ def _solve_points(
 
             # Bisect a step that went far past the dual's minimum along its line.
             overshot, short = slope > -0.3 * first_slope, slope < 0.3 * first_slope
-            if not balanced and high - low > 1e-14 * high and (overshot or (short and length < high)):
+            if (
+                not balanced
+                and high - low > 1e-14 * high
+                and (overshot or (short and length < high))
+            ):
                 low, high = (low, length) if overshot else (length, high)
                 length, blocker = (low + high) / 2, -1
                 continue
@@ -151,9 +166,9 @@ def _solve_points(
             low, high = 0.0, length
 
         # VaR is proportional to the choice, so scaling takes off what the tolerance let through.
-        scale = 1.0
-        if slack[worst] < 1e-13 * budget:
-            scale = (1 - 1e-13) / (1 - slack[worst] / budget)
+        scale, margin = 1.0, _MARGIN * (spending + risk_weight * deviation)
+        if slack[worst] < margin:
+            scale = budget / (budget - slack[worst] + margin)
         consumption[point] = scale * spending
         for asset in range(n_assets):
             exposures[point, asset] = scale * deviation * unit[asset] / norm

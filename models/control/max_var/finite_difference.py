@@ -31,9 +31,10 @@ def full_value(problem: MaxVarProblem, wealth: ArrayLike, resolution: int = 100)
     grid = checked_wealth(wealth)
     if len(problem.drifts) != 2:
         raise InputError(f"the full solution needs 2 regimes, not {len(problem.drifts)}")
-    if resolution < 20:
-        raise InputError(f"resolution must be at least 20, not {resolution}")
-    coarse, fine = (_solve(problem, grid, k * resolution, k * (resolution // 10)) for k in (1, 2))
+    if resolution < 10:
+        raise InputError(f"resolution must be at least 10, not {resolution}")
+    n_beliefs = max(resolution // 10, 2)
+    coarse, fine = (_solve(problem, grid, k * resolution, k * n_beliefs) for k in (1, 2))
     return 2 * fine - coarse
 
 

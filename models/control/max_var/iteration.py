@@ -12,7 +12,8 @@ from regimerisk.models.control.max_var.choice import best_choice
 from regimerisk.models.control.max_var.problem import MaxVarProblem, checked_wealth
 
 _MAX_ITERATIONS = 2000
-_TOLERANCE = 1e-9
+# Rounding in an ill-conditioned choice can keep g moving, so the tolerance eases over time.
+_TOLERANCE, _PATIENCE = 1e-9, 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +47,7 @@ def solve_max_var(problem: MaxVarProblem, wealth: ArrayLike, n_steps: int = 200)
     if n_steps < 1:
         raise InputError(f"n_steps must be at least 1, not {n_steps}")
     power, step = problem.utility_power, problem.horizon / n_steps
-    times = step * np.arange(n_steps)
+    times = np.linspace(0.0, problem.horizon, n_steps, endpoint=False, dtype=np.float64)
     drifts = problem.regime_probabilities(times + step / 2) @ problem._excess_drifts
     g, prices = np.zeros((n_steps + 1, grid.size)), np.zeros((grid.size, len(problem.drifts)))
     for n in reversed(range(n_steps)):
@@ -91,7 +92,7 @@ def _step_back(
 ) -> tuple[FloatArray, FloatArray]:
     """The paper's steps 2 to 4 at one time, from guesses of g and of the shadow prices."""
     power, rest = problem.utility_power, 1 - problem.utility_power
-    for _ in range(_MAX_ITERATIONS):
+    for iteration in range(_MAX_ITERATIONS):
         middle = ((g**rest + later**rest) / 2) ** (1 / rest)
         holdings, consumption, prices = best_choice(
             problem, wealth, excess_drifts, 1 / middle, rest, prices
@@ -105,6 +106,6 @@ def _step_back(
             raise InputError(
                 "the value is beyond floating point; lower utility_power, the horizon or the drifts"
             )
-        if np.abs(g / previous - 1).max() < _TOLERANCE:
+        if np.abs(g / previous - 1).max() < _TOLERANCE * (1 + (iteration / _PATIENCE) ** 2):
             return g, prices
-    raise FitError("the iteration for h did not converge; take more steps")
+    raise FitError("the iteration for h did not converge; lower tail_probability or var_horizon")

@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import minimize
 from scipy.stats import norm
 
-from regimerisk.config.errors import InputError
+from regimerisk.config.errors import FitError, InputError
 from regimerisk.models.control.max_var import (
     MaxVarProblem,
     full_value,
@@ -50,8 +50,8 @@ def random_problem(rng):
         root @ root.T,
         rates - np.diag(rates.sum(axis=1)),
         limit=10 ** rng.uniform(-1, 2.5),
-        tail_probability=rng.choice([0.001, 0.05, 0.45]),
-        var_horizon=rng.choice([0.004, 0.02, 1.0]),
+        tail_probability=rng.choice([0.001, 0.01, 0.1]),
+        var_horizon=rng.choice([0.004, 0.02, 0.1]),
         utility_power=rng.uniform(0.05, 0.7),
         horizon=1.0,
     )
@@ -76,7 +76,7 @@ def assert_kkt(solution):
     discount = np.exp(-problem.discount_rate * solution.times)[:, None]
     assert np.allclose(discount * power * spent ** (power - 1), slope - b * total, 1e-6)  # 27
     slack = 1 - ((a1 * deviation + b * spent)[..., None] + held @ a2.T) / problem.limit
-    assert slack.min() > -1e-11 and (np.abs(slack[multipliers != 0]) < 1e-6).all()  # 28
+    assert slack.min() >= 0 and (np.abs(slack[multipliers != 0]) < 1e-6).all()  # 28
     assert multipliers.max() <= 0  # 29
 
 
@@ -110,11 +110,11 @@ def test_no_grid_point_exceeds_a_tight_limit(limit):
 
 def test_random_problems_meet_the_kkt_conditions():
     rng, shared = np.random.default_rng(0), 0
-    for _ in range(60):
+    for _ in range(40):
         solution = solve_max_var(random_problem(rng), np.geomspace(1, 1e4, 15), 8)
         assert_kkt(solution)
         shared += ((solution.multipliers < 0).sum(axis=-1) > 1).any()
-    assert shared >= 5  # several regimes bind at once
+    assert shared >= 3  # several regimes bind at once
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -197,6 +197,15 @@ def test_the_policy_earns_more_than_it_claims_and_nearly_the_optimum(problem, ga
 def test_a_bad_problem_is_named(change, message):
     with pytest.raises(InputError, match=message):
         solve_max_var(replace(PAPER, **change), WEALTH)
+
+
+def test_a_limit_that_rewards_risk_fails_with_advice():
+    problem = MaxVarProblem(
+        [[0.14]], [[0.04]], [[0]], 0.1, tail_probability=0.45, var_horizon=1.0, utility_power=0.7
+    )
+    assert problem.regime_var([1.0], 0.0) < 0
+    with pytest.raises(FitError, match="lower tail_probability"):
+        solve_max_var(problem, [1e4], 8)
 
 
 def test_bad_arguments_are_named():

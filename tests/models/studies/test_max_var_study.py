@@ -50,7 +50,9 @@ def test_stored_indices_are_estimated_beside_the_paper(index_closes):
     assert results["estimated_drift.^HSI.regime_2"][1] == 0.093
     assert results["estimated_rate.regime_2_to_1"][1] == 23.1
     ends = {curve.name: curve.y[-1] for figure in outcome.figures[:2] for curve in figure.curves}
-    assert ends["GSPC, regime 2"] == pytest.approx(results["estimated_drift.GSPC.regime_2"][0], 0.01)
+    assert ends["GSPC, regime 2"] == pytest.approx(
+        results["estimated_drift.GSPC.regime_2"][0], 0.01
+    )
     assert ends["Regime 1 to 2"] == pytest.approx(results["estimated_rate.regime_1_to_2"][0], 0.01)
 
 
