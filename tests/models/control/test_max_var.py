@@ -110,7 +110,7 @@ def test_no_grid_point_exceeds_a_tight_limit(limit):
 
 def test_random_problems_meet_the_kkt_conditions():
     rng, shared = np.random.default_rng(0), 0
-    for _ in range(40):
+    for _ in range(100):
         solution = solve_max_var(random_problem(rng), np.geomspace(1, 1e4, 15), 8)
         assert_kkt(solution)
         shared += ((solution.multipliers < 0).sum(axis=-1) > 1).any()
