@@ -94,18 +94,42 @@ def fit_robust_filter(
         raise InputError(f"n_regimes must be a whole number, 1 or more (got {n_regimes!r})")
     if not isinstance(step, Real) or not 0 < step < math.inf:
         raise InputError(f"step must be a number of years above 0 (got {step!r})")
+    whitened, centres, loadings = _whiten(log_returns, n_regimes)
+    return _describe(_search(whitened, int(n_regimes)), centres, loadings, step)
+
+
+def fits_by_iteration(
+    log_returns: FloatArray, n_regimes: int, n_iterations: int, step: float
+) -> list[RobustFilterFit]:
+    """The estimates after each step (Figure 1), from the start that is highest after the last."""
+    whitened, centres, loadings = _whiten(log_returns, n_regimes)
+    paths = [[_Climb(start, _expect(whitened, start))] for start in _starts(whitened, n_regimes)]
+    for path in paths:
+        for iteration in range(1, n_iterations + 1):
+            path.append(_climb(whitened, path[-1], iteration))
+    best = max(paths, key=lambda path: path[-1].expectations.log_likelihood)
+    return [_describe(climb, centres, loadings, step, best[-1]) for climb in best]
+
+
+def _whiten(log_returns: ArrayLike, n_regimes: int) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Uncorrelated scores by period, and the centres and loadings that give the returns back."""
     series = as_series(log_returns, n_regimes)
     centres, scales = standardise(series)
-    n_periods = series.shape[1]
-    correlation = checked_covariance(series @ series.T / n_periods, "the covariance of the returns")
-    variances, components = np.linalg.eigh(correlation)
-    variances, components = variances[::-1], components[:, ::-1]
-    whitened = series.T @ components / np.sqrt(variances)
-    loadings = scales[:, None] * components * np.sqrt(variances)
+    correlation = series @ series.T / series.shape[1]
+    variances, components = np.linalg.eigh(
+        checked_covariance(correlation, "the covariance of the returns")
+    )
+    deviations, components = np.sqrt(variances[::-1]), components[:, ::-1]
+    return series.T @ components / deviations, centres, scales[:, None] * components * deviations
 
-    best = _search(whitened, int(n_regimes))
+
+def _describe(
+    best: _Climb, centres: FloatArray, loadings: FloatArray, step: float, end: _Climb | None = None
+) -> RobustFilterFit:
+    """In yearly units, with the regimes in the order that they have at the climb's `end`."""
+    n_periods, n_regimes = best.expectations.probabilities.shape
     means, covariance, transition_matrix = best.parameters
-    order = np.square(means).sum(axis=1).argsort(kind="stable")
+    order = np.square((end or best).parameters.means).sum(axis=1).argsort(kind="stable")
     covariance = loadings @ covariance @ loadings.T / step
     covariance = (covariance + covariance.T) / 2
     rates = transition_matrix[np.ix_(order, order)] * (1 - np.eye(n_regimes)) / step

@@ -19,8 +19,11 @@ from regimerisk.models.control.max_var import (
     simulate_utility,
     solve_max_var,
 )
-from regimerisk.models.regimes.robust_filter import RobustFilterFit, fit_robust_filter
-from regimerisk.models.regimes.robust_filter_path import estimates_by_iteration
+from regimerisk.models.regimes.robust_filter import (
+    RobustFilterFit,
+    fit_robust_filter,
+    fits_by_iteration,
+)
 from regimerisk.models.studies.interface import Figure, Result, Study, StudyInputs, StudyOutcome
 from regimerisk.models.studies.max_var_figures import estimation_figures, policy_figures
 
@@ -111,10 +114,16 @@ class MaxVarStudy(Study):
         limited = solve_max_var(problem, wealth, self.n_steps)
         free = solve_max_var(replace(problem, limit=math.inf), wealth, self.n_steps)
         inputs.progress(1, 3)
-        best = full_value(problem, wealth, self.resolution) if len(problem.drifts) == 2 else None
-        inputs.progress(2, 3)
-        results = [*self._policy_results(limited, free, assets), *self._gaps(limited, best)]
-        notes = list(self._notes(calibration, has_full_solution=best is not None))
+        results, best = list(self._policy_results(limited, free, assets)), None
+        notes = list(self._notes(calibration, has_full_solution=len(problem.drifts) == 2))
+        try:
+            results += self._simulated_gap(limited)
+            inputs.progress(2, 3)
+            if len(problem.drifts) == 2:
+                best = full_value(problem, wealth, self.resolution)
+                results += self._finite_difference_gap(limited, best)
+        except FitError as error:
+            notes.append(f"The cost of equation 34 is not fully measured: {error}.")
 
         published = _estimate_indices(inputs.closes, notes)
         if published:
@@ -196,18 +205,19 @@ class MaxVarStudy(Study):
         if binds[0].any():
             yield Result("least_wealth_at_limit", float(limited.wealth[binds[0].argmax()]))
 
-    def _gaps(self, limited: MaxVarSolution, best: FloatArray | None) -> Iterator[Result]:
+    def _simulated_gap(self, limited: MaxVarSolution) -> Iterator[Result]:
         """What equation 34 costs. Gaps are shares of the value that the iteration claims."""
         claimed = float(limited.value[0, -1])
         earned = simulate_utility(limited, float(limited.wealth[-1]), self.n_paths, self.seed)
         yield Result("simulated_utility", earned.mean)
         yield Result("simulated_utility_standard_error", earned.standard_error)
         yield Result("simulated_utility_gap", earned.mean / claimed - 1)
-        if best is not None:
-            yield Result("finite_difference_value", float(best[-1]))
-            coarse = full_value(limited.problem, limited.wealth, self.resolution // 2)
-            yield Result("finite_difference_error", float(abs(best[-1] - coarse[-1])))
-            yield Result("finite_difference_gap", float(best[-1]) / claimed - 1)
+
+    def _finite_difference_gap(self, limited: MaxVarSolution, best: FloatArray) -> Iterator[Result]:
+        yield Result("finite_difference_value", float(best[-1]))
+        yield Result("finite_difference_gap", float(best[-1] / limited.value[0, -1]) - 1)
+        coarse = full_value(limited.problem, limited.wealth, self.resolution // 2)
+        yield Result("finite_difference_error", float(abs(best[-1] - coarse[-1])))
 
     def _notes(self, calibration: _Estimate | None, *, has_full_solution: bool) -> Iterator[str]:
         market = f"fitted to {calibration.source}" if calibration else "the paper's"
@@ -277,5 +287,6 @@ def _estimate_results(prefix: str, estimate: _Estimate, *, beside_paper: bool) -
 def _first_figure(estimate: _Estimate) -> Iterator[Figure]:
     fit, returns = estimate.fit, estimate.returns
     n_iterations = min(fit.iterations, _ITERATIONS_SHOWN)
-    path = estimates_by_iteration(returns.to_numpy(), len(fit.drifts), n_iterations, _WEEK)
-    return estimation_figures(*path, list(returns), estimate.source)
+    path = fits_by_iteration(returns.to_numpy(), len(fit.drifts), n_iterations, _WEEK)
+    drifts, rates = np.array([at.drifts for at in path]), np.array([at.rate_matrix for at in path])
+    return estimation_figures(drifts, rates, list(returns), estimate.source)

@@ -5,13 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import expm
 
-from regimerisk.config.errors import InputError
+from regimerisk.config.errors import FitError, InputError
 from regimerisk.models.arrays import FloatArray, IntArray
 from regimerisk.models.control.max_var.choice import best_choice
 from regimerisk.models.control.max_var.iteration import MaxVarSolution
 
 # The share of its first wealth that a path keeps when it has spent everything.
 _DUST = 1e-30
+_MOST_ERROR = 0.25  # of the mean
 
 
 class SimulatedUtility(NamedTuple):
@@ -63,7 +64,13 @@ def simulate_utility(
         beliefs *= np.exp(evidence - evidence.max(axis=1, keepdims=True))
         beliefs = beliefs / beliefs.sum(axis=1, keepdims=True) @ transitions
         regimes = _draw(transitions[regimes], rng)
-    return SimulatedUtility(float(utility.mean()), float(utility.std(ddof=1) / np.sqrt(n_paths)))
+    mean, error = float(utility.mean()), float(utility.std(ddof=1) / np.sqrt(n_paths))
+    if not error < _MOST_ERROR * mean:
+        raise FitError(
+            f"the simulated utility is mostly noise ({mean:.3g}, with an error of {error:.3g}); "
+            "use more paths or a lower limit"
+        )
+    return SimulatedUtility(mean, error)
 
 
 def _draw(probabilities: FloatArray, rng: np.random.Generator) -> IntArray:

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+from scipy.linalg import expm
 from scipy.optimize import minimize
 from scipy.stats import norm
 
@@ -163,6 +164,42 @@ def test_finite_differences_converge_to_merton():
     exact = merton(0.0)[1] * 100**0.33
     errors = [abs(full_value(problem, [100], n)[0] / exact - 1) for n in (20, 40)]
     assert errors[1] < min(errors[0] / 2.5, 6e-4)
+
+
+def crash_market(shrinkage, limit):
+    """A rare regime of crashes, as the indices have, which keeps the filter near certainty."""
+    drifts = np.array([[0.114, 0.109], [-2.667, -4.413]])
+    mean = np.array([30.4, 0.68]) / 31.08 @ drifts
+    rates, covariance = [[-0.68, 0.68], [30.4, -30.4]], [[0.0565, 0.0229], [0.0229, 0.0312]]
+    return MaxVarProblem(mean + shrinkage * (drifts - mean), covariance, rates, limit=limit)
+
+
+def test_the_full_solution_matches_the_linear_equation_that_holds_without_a_limit():
+    """J = v^gamma g^(1 - gamma), where g solves a linear equation in time and the filter."""
+    problem = crash_market(0.2, np.inf)
+    power, p = problem.utility_power, np.linspace(0, 1, 401)
+    first, second = (problem.drifts - problem.riskless_rate) @ np.linalg.inv(
+        np.linalg.cholesky(problem.covariance).T
+    )
+    sharpes, noise = second + np.outer(p, first - second), np.outer(p * (1 - p), first - second)
+    flow = 30.4 * (1 - p) - 0.68 * p + power / (1 - power) * (sharpes * noise).sum(axis=1)
+    growth = problem.riskless_rate + (sharpes**2).sum(axis=1) / (2 * (1 - power))
+    slope = np.gradient(np.eye(p.size), p, axis=0, edge_order=2)
+    curvature = np.pad(np.diff(np.eye(p.size), 2, axis=0), ((1, 1), (0, 0))) / p[1] ** 2
+    operator = flow[:, None] * slope + (noise**2).sum(axis=1)[:, None] / 2 * curvature
+    operator += np.diag((power * growth - problem.discount_rate) / (1 - power))
+    g = np.linalg.solve(operator, expm(problem.horizon * operator).sum(axis=1) - 1)
+    exact = 100**power * np.interp(problem.regime_probabilities(0.0)[0], p, g) ** (1 - power)
+    assert full_value(problem, [100], 60)[0] == pytest.approx(exact, rel=1e-3)
+    assert exact > 1.002 * solve_max_var(problem, [100]).value[0, 0]
+
+
+def test_numerical_noise_is_refused():
+    wild = crash_market(1.0, np.inf)
+    with pytest.raises(FitError, match="finite differences"):
+        full_value(wild, [100], 20)
+    with pytest.raises(FitError, match="mostly noise"):
+        simulate_utility(solve_max_var(wild, [100]), 100, 200)
 
 
 def test_the_policy_earns_its_claim_where_equation_34_is_exact():
