@@ -8,7 +8,17 @@ from typing import Annotated, Any
 
 import typer
 
-from regimerisk.cli.options import Config, Home
+from regimerisk.cli.options import (
+    Columns,
+    Config,
+    DateOrder,
+    DecimalMark,
+    Encoding,
+    Home,
+    Sheet,
+    file_choices,
+    key_and_value,
+)
 from regimerisk.cli.output import print_summary
 from regimerisk.config.errors import InputError, RegimeriskError
 
@@ -47,6 +57,11 @@ def run(
     replay: Annotated[
         str | None, typer.Option(metavar="RUN", help="Recompute a past run, and compare.")
     ] = None,
+    date_order: DateOrder = None,
+    decimal: DecimalMark = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
+    column: Columns = None,
     config: Config = None,
     home: Home = None,
 ) -> None:
@@ -58,6 +73,7 @@ def run(
     parameters = _data_parameters(demo, prices, ingested, symbols, start, end, config) | {
         "models": [] if models == "none" else _split("--models", models),
         "strategies": [] if strategies == "none" else _split("--strategies", strategies),
+        "files": file_choices(date_order, decimal, encoding, sheet, column) or None,
     }
     if replay:
         if any(value is not None for key, value in parameters.items() if key != "config"):
@@ -79,6 +95,11 @@ def study(
     symbols: Symbols = None,
     start: Start = None,
     end: End = None,
+    date_order: DateOrder = None,
+    decimal: DecimalMark = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
+    column: Columns = None,
     config: Config = None,
     home: Home = None,
 ) -> None:
@@ -89,6 +110,7 @@ def study(
     folder = resolve_home(home)
     parameters = _data_parameters(demo, prices, False, symbols, start, end, config)
     parameters |= {"name": name, "options": dict(map(_option, options or []))}
+    parameters["files"] = file_choices(date_order, decimal, encoding, sheet, column) or None
     make_study_plan(folder, **parameters)
     _check_files([Path(path) for path in parameters["prices"] or []])
     _run_flow(folder, "study", parameters)
@@ -99,6 +121,11 @@ def ingest(
     symbol: Annotated[
         str | None, typer.Option(help="For a file that names none; else the file's stem.")
     ] = None,
+    date_order: DateOrder = None,
+    decimal: DecimalMark = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
+    column: Columns = None,
     config: Config = None,
     home: Home = None,
 ) -> None:
@@ -110,7 +137,8 @@ def ingest(
     quiet_prefect(folder)
     from regimerisk.flows.ingest import ingest_files
 
-    _summarise(folder, ingest_files(folder, paths, symbol, config))
+    files = file_choices(date_order, decimal, encoding, sheet, column)
+    _summarise(folder, ingest_files(folder, paths, symbol, config, files))
 
 
 def _data_parameters(
@@ -136,13 +164,11 @@ def _data_parameters(
 
 def _option(text: str) -> tuple[str, Any]:
     """A key and its value, which is read as TOML or else as plain text."""
-    key, equals, value = text.partition("=")
-    if not equals:
-        raise InputError(f"--set {text}: write it as KEY=VALUE")
+    key, value = key_and_value("--set", text)
     try:
-        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+        return key, tomllib.loads(f"value = {value}")["value"]
     except tomllib.TOMLDecodeError:
-        return key.strip(), value
+        return key, value
 
 
 def _check_files(paths: Sequence[Path]) -> None:

@@ -52,6 +52,38 @@ class DataSettings(Options):
         return self
 
 
+ColumnRole = Literal["date", "symbol", "open", "high", "low", "close", "adj_close", "volume"]
+
+
+class FileSettings(Options):
+    """How to read a file that is ambiguous. Ordinary files need none of these."""
+
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
+        None,
+        description='The order in a date such as 01/02/03: "dmy", "mdy" or "ymd".',
+        examples=["dmy"],
+    )
+    decimal: Literal["point", "comma"] | None = Field(
+        None, description='The decimal mark: "point" or "comma".', examples=["comma"]
+    )
+    encoding: str | None = Field(
+        None, description="The encoding of text that marks none.", examples=["cp1251"]
+    )
+    sheet: str | None = Field(None, description="A workbook's sheet.", examples=["Prices"])
+    columns: dict[ColumnRole, str] = Field(
+        {}, description='The column of each role, such as { close = "Settle" }.'
+    )
+
+    @field_validator("encoding")
+    @classmethod
+    def _known(cls, name: str | None) -> str | None:
+        try:
+            b" ".decode(name or "ascii", "ignore")
+        except (LookupError, UnicodeError):
+            raise ValueError("is not a text encoding such as cp1252, gbk or big5") from None
+        return name
+
+
 class RiskSettings(Options):
     """Rolling calibration and the VaR and ES backtest."""
 
@@ -208,6 +240,7 @@ class Settings(Options):
     """The whole config file."""
 
     data: DataSettings = DataSettings()
+    files: FileSettings = FileSettings()
     risk: RiskSettings = RiskSettings()
     portfolio: PortfolioSettings = PortfolioSettings()
     compute: ComputeSettings = ComputeSettings()

@@ -1,6 +1,7 @@
 """The main flow: ingest, validate, calibrate, backtest, store."""
 
 import datetime as dt
+from typing import Any
 
 from prefect import flow
 from prefect.utilities.annotations import quote
@@ -33,6 +34,7 @@ def pipeline(
     models: list[str] | None = None,
     strategies: list[str] | None = None,
     full: bool = False,
+    files: dict[str, Any] | None = None,
 ) -> str:
     """Load and check prices, calibrate the models, run the backtests and store the results.
 
@@ -47,6 +49,7 @@ def pipeline(
         models: The risk models; an empty list for none.
         strategies: The strategies; an empty list for none.
         full: Compute everything again, and check the stored results against it.
+        files: How to read ambiguous files, with the keys of the config's [files].
     """
     folder = resolve_home(home)
     plan = make_plan(
@@ -59,11 +62,12 @@ def pipeline(
         end=end,
         models=models,
         strategies=strategies,
+        files=files,
     )
     if not full and (later_run := overtaking_run(folder, plan)):
         return later_run
     with open_run(folder, "pipeline", plan.as_json(), plan.settings.alerts) as run:
-        ingested = ingest(run.warehouse, quote(plan.settings.data))
+        ingested = ingest(run.warehouse, quote(plan.settings))
         snapshot = take_snapshot(run, plan.settings, ingested)
         if full or not reuse_identical_run(run, plan, snapshot):
             analyse(run, plan, snapshot, full)

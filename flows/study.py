@@ -30,6 +30,7 @@ def study(
     symbols: list[str] | None = None,
     start: dt.date | None = None,
     end: dt.date | None = None,
+    files: dict[str, Any] | None = None,
 ) -> str:
     """Run a study on the stored prices, or on a source that is ingested first.
 
@@ -43,13 +44,14 @@ def study(
         symbols: The symbols to use.
         start: The first date used.
         end: The last date used.
+        files: How to read ambiguous files, with the keys of the config's [files].
     """
     folder = resolve_home(home)
     data = {"source": source, "prices": prices, "symbols": symbols, "start": start, "end": end}
-    plan = make_study_plan(folder, name, config, options, **data)
+    plan = make_study_plan(folder, name, config, options, files, **data)
     with open_run(folder, "study", plan.as_json(), plan.settings.alerts) as run:
         if source or prices:
-            ingested = ingest(run.warehouse, quote(plan.settings.data))
+            ingested = ingest(run.warehouse, quote(plan.settings))
         else:
             ingested = all_stored(run.warehouse, symbols or ())
         market = NO_MARKET

@@ -9,7 +9,7 @@ from typing import Any
 from prefect.runtime import deployment
 
 from regimerisk.config.errors import InputError, RegimeriskError
-from regimerisk.config.settings import DataSettings
+from regimerisk.config.settings import FileSettings, Settings
 from regimerisk.data.demo import load_demo
 from regimerisk.data.files import price_files, read_prices
 from regimerisk.data.frames import Load, join_prices
@@ -35,7 +35,8 @@ def _worth_retrying(task: Any, task_run: Any, state: Any) -> bool:
 
 
 @stage("ingest", retries=2, retry_delay_seconds=[60, 600], retry_condition_fn=_worth_retrying)
-def ingest(warehouse: Warehouse, data: DataSettings) -> Ingested:
+def ingest(warehouse: Warehouse, settings: Settings) -> Ingested:
+    data = settings.data
     if data.source == "yahoo":
         symbols = data.symbols or tuple(DEFAULT_SYMBOLS)
         say(f"Fetching {len(symbols)} symbols from Yahoo")
@@ -52,7 +53,7 @@ def ingest(warehouse: Warehouse, data: DataSettings) -> Ingested:
         if not (held := stored_symbols(warehouse, "file")):
             raise InputError("no file has been ingested into this home; name one with --prices")
         return Ingested({"file": _choose(data.symbols, held)}, {})
-    load = load_demo() if data.source == "demo" else read_files(data.prices)
+    load = load_demo() if data.source == "demo" else read_files(data.prices, settings.files)
     symbols = _choose(data.symbols, sorted(load.prices["symbol"].unique()))
     store_load(warehouse, load, data.source)
     return Ingested({data.source: symbols}, {} if data.symbols else load.failures)
@@ -67,9 +68,9 @@ def all_stored(warehouse: Warehouse, wanted: Sequence[str]) -> Ingested:
     return Ingested(symbols, {})
 
 
-def read_files(paths: Sequence[Path], symbol: str | None = None) -> Load:
+def read_files(paths: Sequence[Path], stated: FileSettings, symbol: str | None = None) -> Load:
     """All the files as one load, so that one refused file leaves the warehouse as it was."""
-    loads = [read_prices(path, symbol) for path in price_files(paths)]
+    loads = [read_prices(path, symbol, stated) for path in price_files(paths)]
     return Load(
         join_prices([load.prices for load in loads]),
         ", ".join(load.origin for load in loads),

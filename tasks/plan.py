@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
+from importlib import resources
 from importlib.metadata import version
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -56,7 +56,7 @@ class StudyPlan:
     study: Study
 
     def as_json(self) -> str:
-        values = self.settings.model_dump(mode="json", include={"data"})
+        values = self.settings.model_dump(mode="json", include={"data", "files"})
         return json.dumps(values | {"studies": {self.name: self.study.model_dump(mode="json")}})
 
 
@@ -66,17 +66,27 @@ def make_plan(
     *,
     models: list[str] | None = None,
     strategies: list[str] | None = None,
+    files: dict[str, Any] | None = None,
     **data: Any,
 ) -> Plan:
     """The config file's plan, changed by each argument that is not None."""
     chosen = {"risk": {"models": models}, "portfolio": {"strategies": strategies}}
-    return Plan.of(load_settings(home, config, data=_data_choices(**data), **chosen))
+    return Plan.of(
+        load_settings(home, config, data=_data_choices(**data), files=files or {}, **chosen)
+    )
 
 
 def make_study_plan(
-    home: Path, name: str, config: str | None, options: dict[str, Any] | None, **data: Any
+    home: Path,
+    name: str,
+    config: str | None,
+    options: dict[str, Any] | None,
+    files: dict[str, Any] | None = None,
+    **data: Any,
 ) -> StudyPlan:
-    settings = load_settings(home, config, data=_data_choices(**data), portfolio={"strategies": []})
+    settings = load_settings(
+        home, config, data=_data_choices(**data), files=files or {}, portfolio={"strategies": []}
+    )
     options = settings.studies.get(name, {}) | (options or {})
     built = _build(STUDIES, [name], settings.studies | {name: options})
     return StudyPlan(settings, name, built[name])
@@ -123,7 +133,7 @@ def _numerical_code() -> str:
 def _source_digest(packages: tuple[str, ...]) -> str:
     state = hashlib.sha256()
     for package in packages:
-        for path in sorted(Path(str(files(f"regimerisk.{package}"))).rglob("*")):
+        for path in sorted(Path(str(resources.files(f"regimerisk.{package}"))).rglob("*")):
             if path.suffix in (".py", ".sql"):
                 state.update(path.read_bytes())
     return state.hexdigest()

@@ -1,16 +1,18 @@
 """From a path to a table, by what the file holds and not by its suffix."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import pyarrow as pa
 
 from regimerisk.config.errors import InputError
+from regimerisk.config.settings import FileSettings
 from regimerisk.data.files.decode import decode
 from regimerisk.data.files.delimited import read_delimited
-from regimerisk.data.files.table import Table
+from regimerisk.data.files.table import UNSTATED, Table
 
 
-def read_table(path: Path) -> Table:
+def read_table(path: Path, stated: FileSettings = UNSTATED) -> Table:
     try:
         raw = path.read_bytes()
     except OSError as error:
@@ -21,7 +23,7 @@ def read_table(path: Path) -> Table:
         table = read_delimited(decode(raw, str(path)), str(path))
     if not table.columns or len(table.columns[0]) == 0:
         raise InputError(f"{path}: the file has a header but no rows.")
-    return table
+    return replace(table, stated=stated)
 
 
 def _read_parquet(raw: bytes, name: str) -> Table:

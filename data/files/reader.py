@@ -9,18 +9,21 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from regimerisk.config.errors import InputError
+from regimerisk.config.settings import FileSettings
 from regimerisk.data.files.decode import UNREADABLE
 from regimerisk.data.files.formats import read_table
 from regimerisk.data.files.layout import Layout, find_layout
 from regimerisk.data.files.rows import Rows, read_rows
-from regimerisk.data.files.table import Table
+from regimerisk.data.files.table import UNSTATED, Table
 from regimerisk.data.frames import Load, price_frame
 
 # With more than this share of rows repeating a day, a file is not one price per symbol and day.
 MAX_REPEATED_SHARE = 0.25
 
 
-def read_prices(path: Path | str, symbol: str | None = None) -> Load:
+def read_prices(
+    path: Path | str, symbol: str | None = None, stated: FileSettings = UNSTATED
+) -> Load:
     """Read a CSV or Parquet file that holds one series, a long table or a wide one.
 
     The symbol comes from the file, else from `symbol`, else from the file's stem. Rows keep the
@@ -29,7 +32,7 @@ def read_prices(path: Path | str, symbol: str | None = None) -> Load:
     path = Path(path)
     if symbol is not None and not symbol.strip():
         raise InputError(f"{path}: the symbol given is blank. Give a name, or none at all.")
-    table = read_table(path)
+    table = read_table(path, stated)
     layout = find_layout(table)
     rows = read_rows(table, layout.date, list((layout.series or layout.fields).values()))
 

@@ -7,6 +7,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from regimerisk.config.errors import InputError
+from regimerisk.config.settings import FileSettings
+
+UNSTATED = FileSettings()
 
 
 @dataclass(frozen=True)
@@ -19,6 +22,7 @@ class Table:
     place: Callable[[int], str]  # a row's position -> "line 12" or "row 11"
     separator: str | None = None
     notes: tuple[str, ...] = ()
+    stated: FileSettings = UNSTATED  # what the user says about the file
 
     def is_text(self, column: int) -> bool:
         kind = self.columns[column].type
