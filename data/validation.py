@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from regimerisk.config.errors import InputError
 from regimerisk.data.calendars import calendar_name
 from regimerisk.data.frames import DATE_TYPE
-from regimerisk.data.rules import cleaning, patterns, series, sessions
+from regimerisk.data.rules import cleaning, nature, patterns, series, sessions
 from regimerisk.data.rules.expectations import Judge
-from regimerisk.data.rules.findings import Rows, findings_frame
+from regimerisk.data.rules.findings import Finding, Rows, findings_frame
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,8 @@ def validate(
     rows, findings = cleaning.duplicate_dates(judge, rows)
     price, found = series.choose_prices(rows)
     findings += found
+    misfits = nature.other_series(rows, price)
+    rows, price = _without_series(rows, price, misfits)
     schedule = sessions.match_calendars(rows, calendar_names)
     findings += sessions.missing_sessions(judge, rows, schedule)
     findings += sessions.extra_sessions(judge, rows, schedule, price)
@@ -52,15 +54,17 @@ def validate(
     findings += found
     rows, price = rows.without(unusable), np.delete(price, unusable)
 
-    rejected = series.too_few_prices(judge, rows, n_rows)
+    findings += patterns.changes_of_scale(judge, rows, price)
+    named = {finding.symbol for finding in misfits}
+    short = series.too_few_prices(judge, rows, n_rows)
+    rejected = misfits + [finding for finding in short if finding.symbol not in named]
     rejected += series.constant_prices(judge, rows, price)
     set_aside = dict(sorted((finding.symbol, finding.detail) for finding in rejected))
-    is_aside = np.array([symbol in set_aside for symbol in rows.symbols], dtype=bool)
-    aside = np.flatnonzero(is_aside[rows.code])
-    rows, price = rows.without(aside), np.delete(price, aside)
+    rows, price = _without_series(rows, price, rejected)
 
     ranges, found = cleaning.log_ranges(judge, rows)
     findings += rejected + found
+    findings += nature.sparse_stretches(judge, rows)
     findings += patterns.stale_runs(judge, rows, price)
     findings += patterns.reversing_spikes(judge, rows, price)
 
@@ -72,6 +76,15 @@ def validate(
         findings=findings_frame(findings),
         set_aside=set_aside,
     )
+
+
+def _without_series(
+    rows: Rows, price: NDArray[np.float64], rejected: list[Finding]
+) -> tuple[Rows, NDArray[np.float64]]:
+    symbols = {finding.symbol for finding in rejected}
+    is_aside = np.array([symbol in symbols for symbol in rows.symbols], dtype=bool)
+    aside = np.flatnonzero(is_aside[rows.code])
+    return rows.without(aside), np.delete(price, aside)
 
 
 def _sorted_rows(prices: pd.DataFrame, expected: Sequence[str]) -> Rows:

@@ -183,6 +183,15 @@ def _notes(database: Database, run_id: str) -> list[str]:
         f"{symbol}{' is set aside' * (action == 'set_aside')}: {detail}" if symbol else detail
         for symbol, action, detail in problems
     ]
+    scales = database.rows(
+        """SELECT symbol, date, detail, count(*) OVER () FROM quality_findings
+        WHERE run_id = ? AND rule IN ('unit_change', 'unadjusted_split', 'sparse_stretch')
+        ORDER BY rule = 'unadjusted_split', date DESC, symbol LIMIT 3""",
+        run_id,
+    )
+    notes += [f"{symbol} on {date}: {detail}" for symbol, date, detail, _ in scales]
+    if scales and (more := scales[0][-1] - len(scales)):
+        notes[-1] += f" (and {more:,} more findings of these kinds)"
     fits = database.rows(
         """SELECT model, symbol, count(failure), count(*) FILTER (NOT converged) - count(failure),
             count(*)

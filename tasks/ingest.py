@@ -13,6 +13,7 @@ from regimerisk.config.settings import FileSettings, Settings
 from regimerisk.data.demo import load_demo
 from regimerisk.data.files import price_files, read_prices
 from regimerisk.data.frames import Load, join_prices
+from regimerisk.data.rules.nature import refuse_other_data
 from regimerisk.data.symbols import DEFAULT_SYMBOLS
 from regimerisk.data.yahoo import fetch_yahoo
 from regimerisk.sql.prices import store_prices, stored_prices, stored_symbols
@@ -71,6 +72,8 @@ def all_stored(warehouse: Warehouse, wanted: Sequence[str]) -> Ingested:
 def read_files(paths: Sequence[Path], stated: FileSettings, symbol: str | None = None) -> Load:
     """All the files as one load, so that one refused file leaves the warehouse as it was."""
     loads = [read_prices(path, symbol, stated) for path in price_files(paths)]
+    for load in loads:
+        refuse_other_data(load)
     return Load(
         join_prices([load.prices for load in loads]),
         ", ".join(load.origin for load in loads),

@@ -5,10 +5,16 @@ from numpy.typing import NDArray
 
 from regimerisk.data.rules.expectations import Judge
 from regimerisk.data.rules.findings import Finding, Rows
+from regimerisk.data.symbols import is_index
 
 STALE_DAYS = 5  # equal prices in a row
 SPIKE_FACTOR = 1.2  # a price this many times above or below the day before's
 SPIKE_REMAINDER = 0.25  # the share of the log move that may be left, either way, a day later
+UNITS = (100, 1000)
+UNIT_TOLERANCE = 0.25  # of the log return, for that day's own move
+SPLITS = (1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50)
+SPLIT_TOLERANCE = 0.08  # as a share of the log return, since a larger leap is rarer by chance
+_LEAST_SPLIT_MOVE = float(np.log(SPLITS[0])) / (1 + SPLIT_TOLERANCE)
 
 
 def stale_runs(judge: Judge, rows: Rows, price: NDArray[np.float64]) -> list[Finding]:
@@ -26,9 +32,7 @@ def stale_runs(judge: Judge, rows: Rows, price: NDArray[np.float64]) -> list[Fin
 
 
 def reversing_spikes(judge: Judge, rows: Rows, price: NDArray[np.float64]) -> list[Finding]:
-    logs = np.log(price)
-    move = np.where(rows.continues(), logs - np.roll(logs, 1), np.nan)
-    reverses = np.abs(move + np.roll(move, -1)) <= SPIKE_REMAINDER * np.abs(move)
+    move, reverses = _moves(rows, price)
     reversed_move = np.where(reverses, np.abs(move), 0.0)
     findings = []
     for row in judge.outside("reversed_move", reversed_move, max_value=float(np.log(SPIKE_FACTOR))):
@@ -39,3 +43,30 @@ def reversing_spikes(judge: Judge, rows: Rows, price: NDArray[np.float64]) -> li
         )
         findings.append(Finding(*rows.at(row), "reversing_spike", "warning", "kept", detail))
     return findings
+
+
+def changes_of_scale(judge: Judge, rows: Rows, price: NDArray[np.float64]) -> list[Finding]:
+    """Moves by the factor of a change of unit or, if they last and it is no index, of a split."""
+    move, reverses = _moves(rows, price)
+    findings = []
+    for row in judge.outside("log_move", np.abs(move), max_value=_LEAST_SPLIT_MOVE):
+        (symbol, day), size = rows.at(row), abs(move[row])
+        path = f"the price goes from {price[row - 1]:.7g} to {price[row]:.7g}"
+        unit, split = (min(each, key=lambda k: abs(size - np.log(k))) for each in (UNITS, SPLITS))
+        if abs(size - np.log(unit)) <= UNIT_TOLERANCE:
+            detail = f"{path}, which looks like a {unit}-fold change of unit, as pence to pounds"
+            findings.append(Finding(symbol, day, "unit_change", "warning", "kept", detail))
+        elif abs(size - np.log(split)) <= SPLIT_TOLERANCE * size and not (
+            reverses[row - 1 : row + 1].any() or is_index(symbol)
+        ):
+            new, old = split.as_integer_ratio()[:: 1 if move[row] < 0 else -1]
+            detail = f"{path}, which may be an unadjusted {new}-for-{old} split"
+            findings.append(Finding(symbol, day, "unadjusted_split", "warning", "kept", detail))
+    return findings
+
+
+def _moves(rows: Rows, price: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+    """Each row's log return, and whether the next day undoes it."""
+    logs = np.log(price)
+    move = np.where(rows.continues(), logs - np.roll(logs, 1), np.nan)
+    return move, np.abs(move + np.roll(move, -1)) <= SPIKE_REMAINDER * np.abs(move)

@@ -120,6 +120,7 @@ def test_stale_runs_and_spikes_are_flagged_and_kept():
         ("stale_run", "kept", 10),
         ("reversing_spike", "kept", 40),
         ("reversing_spike", "kept", 50),
+        ("unadjusted_split", "kept", 70),
     ]
     np.testing.assert_array_equal(result.closes["A"], prices["close"])
 
