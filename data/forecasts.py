@@ -12,13 +12,13 @@ from regimerisk.config.errors import InputError
 from regimerisk.data.files.dates import holds_dates
 from regimerisk.data.files.decode import decode
 from regimerisk.data.files.delimited import (
-    HEADER_SEARCH_LINES,
     SEPARATORS,
     Header,
     read_ragged,
     split_fields,
 )
 from regimerisk.data.files.formats import read_table
+from regimerisk.data.files.heading import HEADER_SEARCH_LINES
 from regimerisk.data.files.names import plain, role_of
 from regimerisk.data.files.numbers import read_numbers
 from regimerisk.data.files.rows import read_rows

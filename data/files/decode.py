@@ -1,11 +1,13 @@
 """From a text file's bytes to UTF-8."""
 
 import codecs
-import gzip
-import zlib
+import re
 from dataclasses import dataclass
+from pathlib import Path
 
 from regimerisk.config.errors import InputError
+from regimerisk.data.files.archives import WORKBOOK_MARKS, blocks, gunzip
+from regimerisk.data.files.names import is_known
 
 # UTF-32 comes first because its little-endian mark starts with UTF-16's.
 _MARKS = (
@@ -13,9 +15,14 @@ _MARKS = (
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
 )
-_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
-UNREADABLE = "\N{REPLACEMENT CHARACTER}"
+# Each is a superset of what users call Latin-1, GBK, Big5, Shift-JIS, EUC-KR and so on.
+_CODE_PAGES = (
+    *("cp1252", "cp1250", "cp1251", "cp1254", "gb18030", "cp950", "cp932", "cp949"),
+    *("cp1253", "cp1255", "cp1256", "cp1257", "cp874", "big5hkscs", "euc_jp", "koi8_r"),
+)
+_HEAD_BYTES = 1 << 14
 
 
 @dataclass(frozen=True)
@@ -24,45 +31,94 @@ class Text:
 
     content: bytes
     notes: tuple[str, ...]
+    guess: str | None = None  # the encoding, if only statistics speak for it
 
 
-def decode(raw: bytes, name: str) -> Text:
-    """Decode what the file marks. A code page is never guessed: its letters become UNREADABLE."""
-    if raw.startswith(b"\x1f\x8b"):
-        try:
-            raw = gzip.decompress(raw)
-        except (OSError, EOFError, zlib.error) as error:
-            raise InputError(f"{name}: damaged gzip file ({error}). Fetch it again.") from None
-    if raw.startswith(_WORKBOOK_MARKS):
+def decode(raw: bytes, name: str, stated: str | None = None) -> Text:
+    """Go by the file's mark, the stated encoding, UTF-8, the header's names, and last a guess."""
+    raw = gunzip(raw, name)
+    if raw.startswith(WORKBOOK_MARKS):
         raise InputError(f"{name}: this is a workbook or zip archive. Save it as CSV.")
-
     notes: tuple[str, ...] = ()
-    if encoding := _wide_encoding(raw):
-        try:
-            raw = raw.decode(encoding).encode()
-        except UnicodeError:
-            raise InputError(f"{name}: not valid {encoding} text. Save it as UTF-8 CSV.") from None
+    guess = None
+    encoding = _marked_encoding(raw) or stated
+    if encoding:
+        raw = _recode(raw, encoding, name)
+    if b"\0" in raw:
+        raise InputError(f"{name}: this is not text, Parquet or a workbook. Save it as CSV.")
+    if not encoding and not raw.isascii() and not _is_valid(raw, "utf-8"):
+        if encoding := _encoding_of_names(raw):
+            notes = (f"read as {encoding}, under which the header has known names",)
+        else:
+            encoding = guess = _likely_encoding(raw)
+            notes = (f"not UTF-8, so read as {guess}, a guess; --encoding names another",)
+        raw = raw.decode(encoding, "replace").encode() if guess else _recode(raw, encoding, name)
     while raw.startswith(codecs.BOM_UTF8):
         raw = raw.removeprefix(codecs.BOM_UTF8)
-    if b"\0" in raw:
-        raise InputError(f"{name}: this is neither text nor Parquet. Save it as CSV.")
-    if not raw.isascii():
-        try:
-            raw.decode()
-        except UnicodeDecodeError:
-            raw = raw.decode(errors="replace").encode()
-            notes = ("the file is not UTF-8, so only its ASCII characters were read",)
     if b"\r" in raw:
         raw = raw.replace(b"\r\r\n", b"\n") if b"\n" in raw else raw.replace(b"\r", b"\n")
-    return Text(raw.removesuffix(b"\x1a"), notes)
+    return Text(raw.removesuffix(b"\x1a"), notes, guess)
 
 
-def _wide_encoding(raw: bytes) -> str | None:
+def needs_no_decoding(path: Path) -> bool:
+    """Whether the file is ASCII lines as it stands, and so can be read without holding it whole."""
+    with path.open("rb") as stream:
+        return all(
+            block.isascii()
+            and b"\n" in block
+            and not any(odd in block for odd in (b"\0", b"\x1a", b"\r\r"))
+            for block in blocks(stream)
+        )
+
+
+def _recode(raw: bytes, encoding: str, name: str) -> bytes:
+    try:
+        return raw.decode(encoding).encode()
+    except UnicodeError:
+        raise InputError(
+            f"{name}: not valid {encoding} text. Name its encoding with --encoding, or save it "
+            "as UTF-8."
+        ) from None
+
+
+def _is_valid(raw: bytes, encoding: str) -> bool:
+    try:
+        raw.decode(encoding)
+    except UnicodeError:
+        return False
+    return True
+
+
+def _marked_encoding(raw: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return encoding
     head = raw[:400]
     for zeros, encoding in ((head[1::2], "utf-16-le"), (head[::2], "utf-16-be")):
-        if zeros.count(0) > len(head) // 3:
+        if zeros.count(0) > len(head) // 4:
             return encoding
     return None
+
+
+def _encoding_of_names(raw: bytes) -> str | None:
+    def known_names(encoding: str) -> int:
+        cells = set(re.split(r'[,;|\t\r\n"<> ]', raw[:_HEAD_BYTES].decode(encoding, "replace")))
+        return sum(
+            is_known(cell)
+            for cell in cells
+            if any(letter.isalpha() and not letter.isascii() for letter in cell)
+            and "\N{REPLACEMENT CHARACTER}" not in cell
+        )
+
+    best = max(_CODE_PAGES, key=known_names)
+    return best if known_names(best) else None
+
+
+def _likely_encoding(raw: bytes) -> str:
+    """Lone accents and currency signs are Western; whole words are left to letter statistics."""
+    if not re.search(rb"[\x80-\xff]{3}", raw):
+        return _CODE_PAGES[0]
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(raw, cp_isolation=list(_CODE_PAGES)).best()
+    return best.encoding if best else _CODE_PAGES[0]

@@ -2,21 +2,28 @@
 
 import csv
 import io
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import islice
+from typing import BinaryIO
 
 import pyarrow as pa
 import pyarrow.csv as arrow_csv
 
 from regimerisk.config.errors import InputError
+from regimerisk.config.settings import FileSettings
+from regimerisk.data import limits
+from regimerisk.data.files.archives import blocks
 from regimerisk.data.files.dates import looks_like_date
-from regimerisk.data.files.decode import Text
-from regimerisk.data.files.names import role_of
-from regimerisk.data.files.table import Table
+from regimerisk.data.files.heading import HEADER_SEARCH_LINES, NUMBER, Heading, find_heading
+from regimerisk.data.files.names import any_role_of, role_of
+from regimerisk.data.files.table import EVENT, Table
 
 SEPARATORS = (",", ";", "\t", "|", " ")
-HEADER_SEARCH_LINES = 60
+# Past this size, decimals between commas are read straight to floats, which halves the memory.
+LARGE_BYTES = 1 << 25
+_LONGEST_LINE = 200 * limits.MAX_COLUMNS
 
 
 @dataclass(frozen=True)
@@ -26,58 +33,81 @@ class Header:
     names: tuple[str, ...]
 
 
-def read_delimited(text: Text, name: str) -> Table:
-    """Every cell stays text, so that nothing is interpreted before its column's role is known."""
-    head = list(islice(io.BytesIO(text.content), HEADER_SEARCH_LINES))
-    header = _find_header([line.decode() for line in head], name)
-    body = text.content[sum(map(len, head[: header.line])) :]
-    notes = list(text.notes)
-    if any(line.strip() for line in head[: header.line - 1]):
-        notes.append(f"skipped {header.line - 1} line(s) above the header")
+def read_delimited(open_text: Callable[[], BinaryIO], name: str, stated: FileSettings) -> Table:
+    """Cells stay text, so that nothing is interpreted before its column's role is known."""
+    with open_text() as stream:
+        head = list(islice(iter(lambda: stream.readline(_LONGEST_LINE), b""), HEADER_SEARCH_LINES))
+        size = stream.seek(0, io.SEEK_END)
+    limits.require_within(name, max(map(len, head), default=0), _LONGEST_LINE - 1, "bytes a line")
+    lines = [line.decode().rstrip("\r\n") for line in head]
+    separator, heading = _find_header(lines, name, stated)
+    header = Header(heading.start, separator, heading.names)
+    notes = list(heading.notes)
+    offset = sum(map(len, head[: heading.start]))
 
-    try:
-        columns = _read_regular(body, header)
-        rows: Iterator[int] = (line for line, _ in _records(body, header, name))
-        lines: list[int] = []
-    except pa.ArrowInvalid:
-        columns, lines = read_ragged(body, header, name, notes)
-        rows = iter(())
+    def open_body() -> BinaryIO:
+        stream = open_text()
+        stream.seek(offset)
+        return stream
+
+    floats = []
+    if size > LARGE_BYTES and separator == "," and stated.decimal != "comma":
+        floats = _float_columns(lines[heading.start :], header, stated)
+    places: list[int] | None = None
+    columns = _read_regular(open_body, header, floats, notes)
+    if columns is None:
+        with open_body() as stream:
+            columns, places = read_ragged(stream.read(), header, name, notes)
 
     def place(row: int) -> str:
+        if places is not None:
+            return f"line {places[row]}"
         # Only a message needs line numbers, so a regular file's are counted on demand.
-        lines.extend(islice(rows, max(row + 1 - len(lines), 0)))
-        return f"line {lines[row]}"
+        with open_body() as stream:
+            records = _records(stream, header, name)
+            kept = (line for line, cells in records if len(cells) == len(header.names))
+            return f"line {next(islice(kept, row, None))}"
 
-    return Table(name, header.names, columns, place, header.separator, tuple(notes))
+    return Table(
+        name, header.names, columns, place, separator, tuple(notes), stated, heading.owners
+    )
 
 
-def _find_header(lines: list[str], name: str) -> Header:
-    """The first line that names a date column; failing that, the one above the first dated row."""
-    filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip(" \t\r\n,;|")]
+def _find_header(lines: list[str], name: str, stated: FileSettings) -> tuple[str, Heading]:
+    filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip(" \t,;|")]
     if not filled:
         raise InputError(f"{name}: the file is empty.")
-    named: list[Header] = []
-    unnamed: list[Header] = []
-    for separator in SEPARATORS:
-        if separator == " " and (named or unnamed):
+    separators: tuple[str, ...] = SEPARATORS
+    if declared := re.fullmatch(r'"?sep=([ -~\t])"?[,;]*', lines[0], re.IGNORECASE):
+        separators, lines = (declared[1],), ["", *lines[1:]]
+    found: list[tuple[str, Heading]] = []
+    for separator in separators:
+        if separator == " " and any(heading.merit[1] for _, heading in found):
             break
-        rows = [(number, split_fields(line, separator)) for number, line in filled]
-        dated = [any(map(looks_like_date, cells)) for _, cells in rows]
-        for position, (number, cells) in enumerate(rows):
-            if len(cells) < 2 or dated[position]:
-                continue
-            header = Header(number, separator, cells)
-            if sum(map(bool, cells)) > 1 and any(role_of(cell) == "date" for cell in cells):
-                named.append(header)
-            elif any(dated[position + 1 : position + 2]) and not any(dated[:position]):
-                unnamed.append(header)
-    if named or unnamed:
-        return max(named or unnamed, key=lambda header: (len(header.names), -header.line))
+        if not any(separator in line for line in lines):
+            continue
+        rows = [_split_head(line, separator) for line in lines]
+        limits.require_within(name, max(map(len, rows)), limits.MAX_COLUMNS, "columns")
+        if heading := find_heading(rows, stated):
+            found.append((separator, heading))
+    if found:
+        return max(found, key=lambda pair: pair[1].merit)
     number, line = filled[0]
     raise InputError(
-        f"{name}, line {number}: {line.strip()[:80]!r} is not a header. "
-        "Start the file with column names, such as date,close."
+        f"{name}, line {number}: {line.strip()[:80]!r} is not a header. Start the file with column "
+        "names, such as date,close, or name them with --column date=NAME --column close=NAME."
     )
+
+
+def _split_head(line: str, separator: str) -> tuple[str, ...]:
+    """TongDaXin spaces out its header, whatever separates the cells below."""
+    if (
+        separator not in line
+        and len(words := line.split()) > 4
+        and all(map(any_role_of, words[:5]))
+    ):
+        return tuple(words)
+    return split_fields(line, separator)
 
 
 def split_fields(line: str, separator: str) -> tuple[str, ...]:
@@ -88,18 +118,79 @@ def split_fields(line: str, separator: str) -> tuple[str, ...]:
     return tuple(cell.strip() for cell in cells)
 
 
-def _read_regular(body: bytes, header: Header) -> tuple[pa.ChunkedArray, ...]:
-    """The fast reader, for files whose rows all have the header's width."""
-    if b'"' in body and (body.count(b'"') % 2 or f'{header.separator} "'.encode() in body):
-        raise pa.ArrowInvalid("quotes that only the careful reader handles")
+def _float_columns(lines: list[str], header: Header, stated: FileSettings) -> list[int]:
+    """The columns that start with plain numbers or blanks, and can't be dates or symbols."""
+    rows = [split_fields(line, header.separator) for line in lines]
+    labels = {stated.columns.get("date"), stated.columns.get("symbol")}
+    return [
+        at
+        for at, name in enumerate(header.names)
+        if at > 0
+        and labels.isdisjoint((name, str(at + 1)))
+        and role_of(name) != "date"
+        and any_role_of(name) not in ("date", "symbol")
+        and all(re.fullmatch(r"[\d.e+-]*", row[at]) for row in rows if at < len(row))
+        and not any(re.match(r"\d+-|.*\..*\.", row[at]) for row in rows if at < len(row))
+    ]
+
+
+def _read_regular(
+    open_body: Callable[[], BinaryIO], header: Header, floats: list[int], notes: list[str]
+) -> tuple[pa.ChunkedArray, ...] | None:
+    """The fast reader, for files whose rows, remarks apart, all have the header's width."""
+    quotes = 0
+    with open_body() as stream:
+        for block in blocks(stream):
+            if b'"' in block:
+                quotes += block.count(b'"')
+                if f'{header.separator} "'.encode() in block:
+                    return None
+    if quotes % 2 or header.separator == " ":
+        return None
     labels = [str(position) for position in range(len(header.names))]
-    table = arrow_csv.read_csv(
-        pa.BufferReader(body),
-        arrow_csv.ReadOptions(column_names=labels, block_size=1 << 24),
-        arrow_csv.ParseOptions(delimiter=header.separator, newlines_in_values=b'"' in body),
-        arrow_csv.ConvertOptions(column_types=dict.fromkeys(labels, pa.string())),
-    )
-    return tuple(table.columns)
+    remarks: list[str] = []
+
+    def on_misfit(row: arrow_csv.InvalidRow) -> str:
+        cells = list(split_fields(row.text, header.separator))
+        if "\n" in row.text or not cells or not _is_remark(cells):
+            return "error"
+        remarks.append(row.text.strip())
+        return "skip"
+
+    for typed in (floats, []) if floats else ([],):
+        types = dict.fromkeys(labels, pa.string()) | {labels[at]: pa.float64() for at in typed}
+        remarks.clear()
+        try:
+            with open_body() as stream:
+                table = arrow_csv.read_csv(
+                    stream,
+                    arrow_csv.ReadOptions(
+                        column_names=labels, block_size=1 << 24, use_threads=False
+                    ),
+                    arrow_csv.ParseOptions(
+                        delimiter=header.separator,
+                        newlines_in_values=quotes > 0,
+                        invalid_row_handler=on_misfit,
+                    ),
+                    arrow_csv.ConvertOptions(column_types=types),
+                )
+        except pa.ArrowInvalid:
+            continue
+        if said := list(filter(None, remarks)):
+            notes.append(f"skipped {len(said)} line(s) of remarks, the first {said[0][:40]!r}")
+        return tuple(table.columns)
+    return None
+
+
+def _is_remark(cells: list[str]) -> bool:
+    """Whether a line of the wrong width is a comment or prose, and so no damaged row of data."""
+    cells = [cell.strip() for cell in cells]
+    if cells[0].startswith("#"):
+        return True
+    if looks_like_date(cells[0]) or NUMBER.fullmatch(cells[0]):
+        return False
+    prose = cells[0].endswith(":") or len(cells[0].split()) > 3
+    return prose or not any(looks_like_date(cell) or NUMBER.fullmatch(cell) for cell in cells)
 
 
 def read_ragged(
@@ -110,13 +201,14 @@ def read_ragged(
     needed = max((position + 1 for position, label in enumerate(header.names) if label), default=0)
     columns: list[list[str]] = [[] for _ in range(width)]
     lines, remarks = [], []
-    for line, cells in _records(body, header, name):
+    for line, cells in _records(io.BytesIO(body), header, name):
         if not "".join(cells).strip():
             continue
-        if cells[0].startswith("#") or (len(cells) == 1 and not cells[0][:1].isdigit()):
+        misfit = len(cells) < needed or bool("".join(cells[width:]).strip())
+        if cells[0].startswith("#") or (misfit and _is_remark(cells)):
             remarks.append(line)
             continue
-        if len(cells) < needed or "".join(cells[width:]).strip():
+        if misfit and not (len(cells) > 1 and re.search(EVENT, cells[1])):
             raise InputError(
                 f"{name}, line {line}: {header.separator.join(cells)[:80]!r} has {len(cells)} "
                 f"cells, and the header has {width}. Give each row one cell per column, and quote "
@@ -130,9 +222,9 @@ def read_ragged(
     return tuple(pa.chunked_array([column], pa.string()) for column in columns), lines
 
 
-def _records(body: bytes, header: Header, name: str) -> Iterator[tuple[int, list[str]]]:
+def _records(body: BinaryIO, header: Header, name: str) -> Iterator[tuple[int, list[str]]]:
     """Each record that is not an empty line, with the line on which it starts."""
-    stream = io.TextIOWrapper(io.BytesIO(body), encoding="utf-8", newline="")
+    stream = io.TextIOWrapper(body, encoding="utf-8", newline="")
     reader = csv.reader(stream, delimiter=header.separator, skipinitialspace=True)
     line = header.line + 1
     try:

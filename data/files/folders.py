@@ -4,10 +4,9 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from regimerisk.config.errors import InputError
+from regimerisk.data.files.archives import is_data_name
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", ".pq", ".csv.gz")
-# Listed so that the reader refuses them aloud; passing over one would lose a series unnoticed.
-_WORKBOOK_SUFFIXES = (".xlsx", ".xls")
+SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", ".pq", ".xlsx", ".xlsm", ".xls", ".gz", ".zip")
 
 
 def price_files(paths: Iterable[Path | str]) -> list[Path]:
@@ -20,7 +19,7 @@ def price_files(paths: Iterable[Path | str]) -> list[Path]:
         for file in _folder_files(path) if path.is_dir() else [path]:
             found.setdefault(file.resolve(), file)
     if not found:
-        raise InputError("No price file was named. Give a CSV or Parquet file, or a folder.")
+        raise InputError("No price file was named. Give a CSV, Excel or Parquet file, or a folder.")
     return list(found.values())
 
 
@@ -38,9 +37,4 @@ def _folder_files(folder: Path) -> list[Path]:
 
 
 def _holds_prices(path: Path) -> bool:
-    name = path.name.lower()
-    return (
-        path.is_file()
-        and name.endswith(SUFFIXES + _WORKBOOK_SUFFIXES)
-        and not name.startswith((".", "~$", "readme", "license"))
-    )
+    return path.is_file() and path.suffix.lower() in SUFFIXES and is_data_name(path.name)

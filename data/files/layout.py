@@ -1,100 +1,230 @@
-"""Which column is which: one series, a long table or a wide one."""
+"""Which column is which: one series, a long table, a wide one, or several fields per symbol."""
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 from regimerisk.config.errors import InputError
 from regimerisk.data.files.dates import holds_dates
-from regimerisk.data.files.decode import UNREADABLE
-from regimerisk.data.files.names import loose_role_of, plain, role_of
+from regimerisk.data.files.names import (
+    TIERS,
+    any_role_of,
+    is_known,
+    other_meaning,
+    plain,
+    role_of,
+)
 from regimerisk.data.files.numbers import holds_numbers, holds_words
 from regimerisk.data.files.table import Table
 from regimerisk.data.frames import VALUE_COLUMNS
 
-_NOT_PRICES = frozenset(("return", "returns", "logreturn", "change", "pctchange", "dividends"))
 _ROW_NUMBERS = frozenset(("", "unnamed0", "indexlevel0"))
-_TICKERS_LIKE_FIELDS = frozenset(("LOW", "OPEN", "HIGH", "DAY"))
+_PAIR = re.compile(r"\('([^']*)', '([^']*)'\)")  # how pandas stores two levels of names
+_JOINED = re.compile(r"(?i)(adj[ ._]?close)[ ._](.+)|(.+?)[ ._](adj[ ._]?close)")
+# Beside this many unknown columns of numbers, NAV or SON is one more ticker.
+_MANY_SERIES = 10
+
+Fields = dict[str, int]  # column positions, by the price frame's column
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Column positions. A wide table has `series`; the others have `fields`."""
+    """Column positions. With symbols in the header a table has `series`; else it has `fields`."""
 
     date: int
-    symbol: int | None
-    fields: dict[str, int]  # by the price frame's column
-    series: dict[str, int]  # by symbol
-    ignored: tuple[int, ...]
+    symbol: int | None = None
+    fields: Fields = field(default_factory=dict)
+    series: dict[str, Fields] = field(default_factory=dict)
+
+    @property
+    def values(self) -> list[int]:
+        return [at for fields in (self.fields, *self.series.values()) for at in fields.values()]
+
+
+def side_by_side(table: Table) -> list[Table]:
+    """The table, cut before each repeat of its date column."""
+    table = _with_owners_from_names(table)
+    dates = [at for at, label in enumerate(table.header) if role_of(label) == "date"]
+    if len(dates) < 2 or len({table.header[at] for at in dates}) > 1:
+        return [table]
+    edges = [0, *dates[1:], len(table.header)]
+    if any(right - left < 2 for left, right in pairwise(edges)):
+        return [table]
+    return [table.select(range(left, right)) for left, right in pairwise(edges)]
+
+
+def _with_owners_from_names(table: Table) -> Table:
+    """Part names such as ('Close', 'AAPL'), AAPL.Close and Close_AAPL into field and symbol."""
+    if table.owners or any(any_role_of(label) in ("close", "adj_close") for label in table.header):
+        return table
+    parts = [_field_and_owner(label) for label in table.header]
+    roles = {role_of(name) for name, owner in parts if owner}
+    paired = any(map(_PAIR.fullmatch, table.header))
+    if "close" in table.stated.columns or not (paired or (len(roles) > 1 and "close" in roles)):
+        return table
+    names, owners = zip(*parts, strict=True)
+    return replace(table, header=names, owners=owners)
+
+
+def _field_and_owner(label: str) -> tuple[str, str]:
+    if match := _PAIR.fullmatch(label):
+        first, second = match.groups()
+        swap = second and (not role_of(first) or (role_of(second) and first.isupper()))
+        return (second, first) if swap else (first, second)
+    if is_known(label):
+        return label, ""
+    if match := _JOINED.fullmatch(label):
+        return match[1] or match[4], match[2] or match[3]
+    for pattern in (r"(?P<owner>.+)[ ._](?P<name>[^\W_]+)", r"(?P<name>[^\W_]+)[ ._](?P<owner>.+)"):
+        if (match := re.fullmatch(pattern, label)) and role_of(match["name"]) in VALUE_COLUMNS:
+            return match["name"], match["owner"]
+    return label, ""
 
 
 def find_layout(table: Table) -> Layout:
     date = find_date_column(table)
     others = [column for column in range(len(table.header)) if column != date]
-    fields = {
-        role: column
-        for role in VALUE_COLUMNS
-        if (column := _claimant(table, others, role)) is not None
-    }
-    symbol = _claimant(table, others, "symbol")
-    if "close" not in fields and "adj_close" not in fields:
-        if symbol is None or role_of(table.header[symbol]) is None:
-            series = _wide_series(table, others)
-            return Layout(date, None, {}, series, _rest(others, series))
-        raise _no_close(table)
-    # Among many tickers, one named NAV or PRICE must not turn the rest into ignored columns.
-    unused = [column for column in _rest(others, fields) if column != symbol]
-    if len(fields) == 1 and symbol is None and "close" in fields:
-        label = table.header[fields["close"]]
+    owned: dict[str, list[int]] = {}
+    for column in others if table.owners else ():
+        if table.owners[column] and table.header[column]:
+            owned.setdefault(table.owners[column], []).append(column)
+    if len(owned) > 1:
+        series = {owner: _fields(table, columns) for owner, columns in owned.items()}
+        if not all(map(_has_close, series.values())):
+            raise _no_close(table)
+        return Layout(date, series=series)
+
+    if _are_tickers(table, others):
+        return Layout(date, series=_wide_series(table, others))
+    fields = _fields(table, others)
+    if not _has_close(fields):
+        if any(role_of(table.header[column]) == "symbol" for column in others):
+            raise _no_close(table)
+        return Layout(date, series=_wide_series(table, others))
+    rest = [column for column in others if column not in fields.values()]
+    symbol = _claimant(table, rest, "symbol")
+    label = table.header[fields.get("close", date)]
+    unsure = "close" in fields and role_of(label) is None and "close" not in table.stated.columns
+    if unsure and symbol is None:
+        # Among tickers, one named NAV or PRICE must not turn the rest into ignored columns.
         rivals = [
             table.header[column]
-            for column in unused
-            if plain(table.header[column]) not in _NOT_PRICES | _ROW_NUMBERS
+            for column in rest
+            if not is_known(table.header[column])
+            and plain(table.header[column]) not in _ROW_NUMBERS
             and holds_numbers(table, column)
         ]
-        if role_of(label) is None and rivals:
+        if rivals and (len(fields) == 1 or (_is_ticker(label) and len(rivals) >= len(fields))):
             raise InputError(
                 f"{table.name}: {label!r} may be the close or one series beside {rivals[0]!r}. "
-                "Rename it to close, or to its symbol."
+                f"If it is the close, say --column close={label}; if not, rename it."
             )
-    return Layout(date, symbol, fields, {}, tuple(unused))
+    return Layout(date, symbol, fields)
 
 
 def find_date_column(table: Table) -> int:
-    everything = range(len(table.header))
+    everything = list(range(len(table.header)))
+    if (stated := _stated(table, everything, "date")) is not None:
+        return stated
     named = [column for column in everything if role_of(table.header[column]) == "date"]
     if len(named) > 1:
         named = [column for column in named if holds_dates(table, column)] or named
     if not named:
-        loose = [column for column in everything if loose_role_of(table.header[column]) == "date"]
-        named = [column for column in loose if holds_dates(table, column)]
+        named = [
+            column
+            for column, label in enumerate(table.header)
+            if (role_of(label, 1) == "date" or not label or (column == 0 and label == "Ticker"))
+            and holds_dates(table, column)
+        ]
     if not named:
         raise InputError(
-            f"{table.name}: no date column among {_listed(table)}. Name that column date."
+            f"{table.name}: no date column among {_listed(table)}. Name it with --column date=NAME."
         )
     return _only(table, named, "date")
 
 
+def _has_close(fields: Fields) -> bool:
+    return "close" in fields or "adj_close" in fields
+
+
+def _is_ticker(label: str) -> bool:
+    return bool(re.fullmatch("[A-Z]{1,4}", label))
+
+
+def _are_tickers(table: Table, columns: list[int]) -> bool:
+    """Whether there are many unknown names, and each known one could be a ticker as well."""
+    known = [table.header[column] for column in columns if is_known(table.header[column])]
+    return (
+        len(columns) - len(known) >= _MANY_SERIES
+        and all(map(_is_ticker, known))
+        and set(table.stated.columns) <= {"date"}
+    )
+
+
+def _fields(table: Table, columns: list[int]) -> Fields:
+    """The value columns. Without a close there are none, as LOW and MAX are tickers too."""
+    fields: Fields = {}
+    for role in ("close", "adj_close", "open", "high", "low", "volume"):
+        if role == "open" and not fields:
+            break
+        if (column := _claimant(table, columns, role)) is not None:
+            fields[role] = column
+    return {role: fields[role] for role in VALUE_COLUMNS if role in fields}
+
+
+def _stated(table: Table, columns: list[int], role: str) -> int | None:
+    """The column given with --column, by its name or its number."""
+    wanted = next((name for key, name in table.stated.columns.items() if key == role), None)
+    if wanted is None:
+        return None
+    found = (
+        [at for at in columns if table.header[at] == wanted]
+        or [at for at in columns if plain(table.header[at]) == plain(wanted)]
+        or [at for at in columns if str(at + 1) == wanted]
+    )
+    if not found:
+        raise InputError(
+            f"{table.name}: --column {role}={wanted} names no free column among {_listed(table)}."
+        )
+    return _only(table, found, role)
+
+
 def _claimant(table: Table, columns: list[int], role: str) -> int | None:
-    for meaning in (role_of, loose_role_of):
-        if claims := [column for column in columns if meaning(table.header[column]) == role]:
+    if (stated := _stated(table, columns, role)) is not None:
+        return stated
+    taken = {plain(name) for name in table.stated.columns.values()}
+    if role == "adj_close" and "close" in table.stated.columns:
+        return None  # it would be used in place of the column that the user chose
+    for tier in TIERS:
+        claims = [
+            column
+            for column in columns
+            if role_of(table.header[column], tier) == role
+            and taken.isdisjoint((plain(table.header[column]), str(column + 1)))
+            and (tier < TIERS[-1] or holds_words(table, column))
+        ]
+        if claims:
             return _only(table, claims, role)
     return None
 
 
 def _only(table: Table, columns: list[int], role: str) -> int:
     if len(columns) > 1:
-        labels = " and ".join(repr(table.header[column]) for column in columns[:3])
-        raise InputError(f"{table.name}: {labels} could each be the {role}. Keep one of them.")
+        labels = " and ".join(f"{table.header[at]!r} (column {at + 1})" for at in columns[:3])
+        raise InputError(
+            f"{table.name}: {labels} could each be the {role}. Choose with --column {role}=NAME, "
+            "or the column's number."
+        )
     return columns[0]
 
 
-def _wide_series(table: Table, columns: list[int]) -> dict[str, int]:
+def _wide_series(table: Table, columns: list[int]) -> dict[str, Fields]:
     """One column of closes per symbol, once sure that the names are not fields of one series."""
     series = []
     for column in columns:
         label = table.header[column]
-        if plain(label) in _ROW_NUMBERS:
+        if plain(label) in _ROW_NUMBERS and not other_meaning(label):
             if not label and column > 0 and holds_numbers(table, column):
                 raise InputError(
                     f"{table.name}: column {column + 1} has numbers but no name. Give the file "
@@ -103,34 +233,41 @@ def _wide_series(table: Table, columns: list[int]) -> dict[str, int]:
         elif not holds_words(table, column):
             series.append(column)
     labels = [table.header[column] for column in series]
-    named_fields = [label for label in labels if role_of(label) or plain(label) in _NOT_PRICES]
+    named_fields = [label for label in labels if role_of(label) or other_meaning(label)]
     words = {word for label in labels for word in re.split(r"[\W_]+", label) if word != label}
     if (
         not labels
-        or not _TICKERS_LIKE_FIELDS.issuperset(named_fields)
+        or not all(map(_is_ticker, named_fields))
         or (len(named_fields) > 1 and 2 * len(named_fields) >= len(labels))
-        or len({role_of(word) for word in words} & set(VALUE_COLUMNS)) > 1
+        or (len(labels) < _MANY_SERIES and len(set(map(role_of, words)) & set(VALUE_COLUMNS)) > 1)
+        or any(re.fullmatch(r"#\d+", label) for label in labels)
     ):
         raise _no_close(table)
     for label, count in Counter(labels).items():
         if count > 1:
             raise InputError(f"{table.name}: {count} columns are named {label!r}. Keep one.")
-        if UNREADABLE in label:
-            raise InputError(f"{table.name}: column {label!r} is not UTF-8. Save it as UTF-8 CSV.")
-    return dict(zip(labels, series, strict=True))
-
-
-def _rest(columns: list[int], taken: dict[str, int]) -> tuple[int, ...]:
-    used = set(taken.values())
-    return tuple(column for column in columns if column not in used)
+    return {label: {"close": column} for label, column in zip(labels, series, strict=True)}
 
 
 def _no_close(table: Table) -> InputError:
+    numeric = [
+        label
+        for at, label in enumerate(table.header)
+        if any_role_of(label) not in ("date", "symbol", "volume")
+        and (plain(label) not in _ROW_NUMBERS or other_meaning(label))
+        and holds_numbers(table, at)
+    ]
+    if numeric and all(other_meaning(label) == "returns" for label in numeric):
+        return InputError(
+            f"{table.name}: by its name, {numeric[0]!r} holds returns and not prices. Give closing "
+            f"prices; if these are, say --column close={numeric[0]}."
+        )
     return InputError(
-        f"{table.name}: no closing price among {_listed(table)}. Name that column close, or give "
-        "a date column and then one column of closes per symbol."
+        f"{table.name}: no closing price among {_listed(table)}. Name it with --column close=NAME "
+        "(or the column's number), or give a date column and one column of closes per symbol."
     )
 
 
 def _listed(table: Table) -> str:
-    return ", ".join(map(repr, table.header[:10])) + (", ..." if len(table.header) > 10 else "")
+    shown = ", ".join(repr(label[:40]) for label in table.header[:10])
+    return shown + (", ..." if len(table.header) > 10 else "")

@@ -1,39 +1,65 @@
 """What a column's name says about its role."""
 
 import re
+import unicodedata
+from functools import lru_cache
 
-_SPELLINGS = {
-    "date": (
-        *("date", "dates", "day", "datetime", "timestamp", "tradedate", "tradingdate"),
-        *("observationdate", "pricedate"),
-    ),
-    "symbol": ("symbol", "ticker", "tickersymbol"),
-    "open": ("open", "openprice", "openingprice"),
-    "high": ("high", "highprice"),
-    "low": ("low", "lowprice"),
-    "close": ("close", "closeprice", "closingprice", "closelast"),
-    "adj_close": ("adjclose", "adjustedclose", "closeadj", "adjusted", "adjustedprice", "adjprice"),
-    "volume": ("volume",),
-}
-# Names that take a role only when no column has a plainer claim to it.
-_LOOSE_SPELLINGS = {
-    "date": ("time", "", "unnamed0", "indexlevel0", "index"),
-    "symbol": ("code", "asset", "instrument", "security", "stock"),
-    "close": ("price", "last", "lastprice", "value", "level", "nav"),
-}
-_ROLES = {name: role for role, names in _SPELLINGS.items() for name in names}
-_LOOSE_ROLES = {name: role for role, names in _LOOSE_SPELLINGS.items() for name in names}
+from regimerisk.data.files import spellings
+
+_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_UNACCENTED = str.maketrans("\N{LATIN SMALL LETTER DOTLESS I}ł", "il")
 
 
 def plain(name: str) -> str:
-    """A name without letter case, spaces or punctuation."""
-    return re.sub(r"[\W_]", "", name.casefold())
+    """A name without letter case, accents, spaces or punctuation."""
+    letters = unicodedata.normalize("NFKD", name).casefold().translate(_UNACCENTED)
+    return re.sub(r"[\W_]", "", letters)
 
 
-def role_of(name: str) -> str | None:
-    """The price frame's column that `name` stands for, if any."""
-    return _ROLES.get(plain(name))
+def _names(listed: str) -> frozenset[str]:
+    return frozenset(map(plain, listed.split(",")))
 
 
-def loose_role_of(name: str) -> str | None:
-    return _LOOSE_ROLES.get(plain(name))
+def _meanings(listed: dict[str, str]) -> dict[str, str]:
+    return {name: role for role, names in listed.items() for name in _names(names)}
+
+
+CURRENCIES = _names(spellings.CURRENCIES)
+_UNITS = CURRENCIES | _names(spellings.UNITS) | {""}
+_NOT_PRICES = _meanings({"returns": spellings.RETURNS, "other": spellings.OTHER})
+_TIERS = (_meanings(spellings.CERTAIN), *map(_meanings, spellings.LOOSE))
+TIERS = range(len(_TIERS))
+
+
+@lru_cache(maxsize=1 << 17)
+def _readings(name: str) -> tuple[str, ...]:
+    """The name without its unit, then each half of a Chinese and English name."""
+    name = unicodedata.normalize("NFKC", name)
+    bare = plain(_BRACKETS.sub(lambda unit: "" if plain(unit[1]) in _UNITS else unit[0], name))
+    chinese, latin = re.sub("[^\u4e00-\u9fff]", "", bare), re.sub("[\u4e00-\u9fff]", "", bare)
+    return (plain(name), bare, chinese, latin) if chinese and latin else (plain(name), bare)
+
+
+def _look_up(name: str, meanings: dict[str, str]) -> str | None:
+    return next((meanings[key] for key in _readings(name) if key in meanings), None)
+
+
+def role_of(name: str, tier: int = 0) -> str | None:
+    """The price frame's column that `name` stands for, if any. Later tiers are less certain."""
+    if "%" in name or _look_up(name, _NOT_PRICES):
+        return None
+    return _look_up(name, _TIERS[tier])
+
+
+def any_role_of(name: str) -> str | None:
+    return next((role for tier in TIERS if (role := role_of(name, tier))), None)
+
+
+def other_meaning(name: str) -> str | None:
+    """Either "returns" or "other", for a name that is known not to be the day's price."""
+    percent = "%" in name and (not plain(name) or _look_up(name, _TIERS[0]))
+    return "returns" if percent else _look_up(name, _NOT_PRICES)
+
+
+def is_known(name: str) -> bool:
+    return bool(any_role_of(name) or other_meaning(name))

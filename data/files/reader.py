@@ -1,5 +1,7 @@
 """From a price file to a price frame."""
 
+import re
+from itertools import permutations
 from pathlib import Path
 from unicodedata import normalize
 
@@ -10,21 +12,27 @@ import pyarrow.compute as pc
 
 from regimerisk.config.errors import InputError
 from regimerisk.config.settings import FileSettings
-from regimerisk.data.files.decode import UNREADABLE
 from regimerisk.data.files.formats import read_table
-from regimerisk.data.files.layout import Layout, find_layout
+from regimerisk.data.files.layout import Layout, find_layout, side_by_side
+from regimerisk.data.files.names import plain
 from regimerisk.data.files.rows import Rows, read_rows
 from regimerisk.data.files.table import UNSTATED, Table
-from regimerisk.data.frames import Load, price_frame
+from regimerisk.data.frames import VALUE_COLUMNS, Load, join_prices, price_frame
+from regimerisk.data.limits import MAX_SYMBOL_LENGTH
 
 # With more than this share of rows repeating a day, a file is not one price per symbol and day.
 MAX_REPEATED_SHARE = 0.25
+_CLOCKS = frozenset(map(plain, ("time", "hour", "hora", "heure", "zeit", "время", "时间", "時間")))
+_INTRADAY = (
+    "is a second time on one day, so these are intraday bars. Give one closing price per day."
+)
+_GUARDED_CODE = r"""^(?:'|=")(\d+)"?$"""  # how exports keep a spreadsheet from dropping zeros
 
 
 def read_prices(
     path: Path | str, symbol: str | None = None, stated: FileSettings = UNSTATED
 ) -> Load:
-    """Read a CSV or Parquet file that holds one series, a long table or a wide one.
+    """Read a text file, workbook or Parquet file that holds one series or several.
 
     The symbol comes from the file, else from `symbol`, else from the file's stem. Rows keep the
     file's order. An empty cell of a wide table is no row; elsewhere it is NaN.
@@ -32,45 +40,113 @@ def read_prices(
     path = Path(path)
     if symbol is not None and not symbol.strip():
         raise InputError(f"{path}: the symbol given is blank. Give a name, or none at all.")
-    table = read_table(path, stated)
-    layout = find_layout(table)
-    rows = read_rows(table, layout.date, list((layout.series or layout.fields).values()))
-
+    fallback = (
+        symbol or Path(re.sub(r"(?i)(\.\w{2,4})\.(gz|zip)$", r"\1", path.name)).stem
+    ).strip()
+    parts = side_by_side(read_table(path, stated))
+    frames, notes = [], []
     failures: dict[str, str] = {}
-    if layout.series:
-        prices, notes = _wide_prices(rows, layout)
-        failures = {
-            name: f"its column in {path.name} is empty"
-            for name, values in zip(layout.series, rows.values, strict=True)
-            if np.isnan(values).all()
-        }
-    else:
-        stem = Path(path.name.removesuffix(".gz")).stem
-        prices, notes = _stacked_prices(rows, layout, (symbol or stem).strip())
-    if symbol is not None and (layout.series or layout.symbol is not None):
+    seen: set[str] = set()
+    for table in parts:
+        layout = find_layout(table)
+        rows = read_rows(table, layout.date, layout.values)
+        if layout.series:
+            prices, understood, empty = _wide_prices(rows, layout)
+            failures |= dict.fromkeys(empty, f"its column in {path.name} is empty")
+        else:
+            owner = next(
+                filter(None, (table.owners[at] for at in layout.values if table.owners)), ""
+            )
+            prices, understood = _stacked_prices(rows, layout, owner or fallback)
+        names = set(prices["symbol"].unique())
+        if twice := names & seen:
+            raise InputError(
+                f"{path}: two blocks of columns would both be {min(twice)!r}. Write each block's "
+                "symbol in a row above the header."
+            )
+        seen |= names
+        used = {layout.date, layout.symbol, *layout.values}
+        if ignored := [label for at, label in enumerate(table.header) if label and at not in used]:
+            understood.append(f"ignored columns: {_some(list(dict.fromkeys(ignored)), 20)}")
+        frames.append(prices)
+        notes += understood + rows.notes
+    del parts, table, rows
+    pa.default_memory_pool().release_unused()
+    prices = frames[0] if len(frames) == 1 else join_prices(frames)
+    if symbol is not None and seen != {fallback}:
         notes.append(f"the file names its symbols, so {symbol!r} was not used")
-    if ignored := [table.header[column] for column in layout.ignored if table.header[column]]:
-        notes.append(f"ignored columns: {', '.join(ignored)}")
-    return Load(prices, path.name, (*notes, *rows.notes), failures)
+    summary = _summary(prices, path.name, sorted(seen))
+    return Load(prices, path.name, tuple(dict.fromkeys(summary + notes)), failures)
 
 
-def _wide_prices(rows: Rows, layout: Layout) -> tuple[pd.DataFrame, list[str]]:
+def _some(names: list[str], most: int) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if names[most:] else "")
+
+
+def _summary(prices: pd.DataFrame, name: str, symbols: list[str]) -> list[str]:
+    if prices.empty:
+        return []
+    blank = int((prices["close"].isna() & prices["adj_close"].isna()).sum())
+    span = f"{prices['date'].min():%Y-%m-%d} to {prices['date'].max():%Y-%m-%d}"
+    kept = f"{name}: {_some(symbols, 5)}; {span}; {len(prices) - blank:,} row(s) kept"
+    return [kept + (f", {blank:,} skipped for having no price" if blank else "")]
+
+
+def _wide_prices(rows: Rows, layout: Layout) -> tuple[pd.DataFrame, list[str], list[str]]:
+    """The prices, notes, and the symbols that have none."""
+    table = rows.table
     _refuse_repeated_days(rows, layout, None)
-    closes = np.stack(rows.values)
-    series, day = np.nonzero(~np.isnan(closes))
-    symbols = pa.array(list(layout.series), pa.large_string()).take(series)
-    prices = pd.DataFrame(
-        {
-            "symbol": symbols.to_pandas(),
-            "date": rows.times.normalize()[day],
-            "close": closes[series, day],
-        },
-        copy=False,
-    )
-    notes = [f"wide table: the closes of {len(layout.series)} symbol(s), named by the header"]
-    if empty := closes.size - len(day):
-        notes.append(f"skipped {empty} empty cell(s)")
-    return price_frame(prices), notes
+    for name in layout.series:
+        _require_symbol(table, name)
+    if not table.owners:
+        _refuse_unnamed_bars(rows, layout)
+    values = dict(zip(layout.values, rows.values, strict=True))
+    filled = [
+        ~np.logical_and.reduce([np.isnan(values[at]) for at in fields.values()])
+        for fields in layout.series.values()
+    ]
+    counts = np.array([mask.sum() for mask in filled])
+    symbols = pa.array(list(layout.series), pa.large_string())
+    days, blank = rows.times.normalize().to_numpy(), np.full(len(rows.times), np.nan)
+    columns = {
+        "symbol": symbols.take(
+            np.repeat(np.arange(len(counts), dtype=np.int32), counts)
+        ).to_pandas(),
+        "date": np.concatenate([days[mask] for mask in filled]),
+    }
+    roles = [role for role in VALUE_COLUMNS if any(role in it for it in layout.series.values())]
+    for role in roles:
+        columns[role] = np.concatenate(
+            [
+                (values[fields[role]] if role in fields else blank)[mask]
+                for fields, mask in zip(layout.series.values(), filled, strict=True)
+            ]
+        )
+    notes = [
+        f"wide table: date from {table.header[layout.date]!r}; {', '.join(roles)} of "
+        f"{len(counts)} symbol(s), named by the header"
+    ]
+    if gaps := len(counts) * len(days) - counts.sum():
+        notes.append(f"skipped {gaps} empty cell(s)")
+    empty = [name for name, count in zip(layout.series, counts, strict=True) if not count]
+    return price_frame(pd.DataFrame(columns, copy=False)), notes, empty
+
+
+def _refuse_unnamed_bars(rows: Rows, layout: Layout) -> None:
+    """Open, high, low and close under names that we don't know must not pass for four symbols."""
+    if not 4 <= len(rows.values) <= 8:
+        return
+    cells = np.stack(rows.values)
+    cells = cells[:, ~np.isnan(cells).any(axis=0)]
+    for high, low in permutations(cells, 2) if cells.shape[1] >= 20 else ():
+        within = ((cells <= high) & (cells >= low)).mean(axis=1) > 0.98
+        if within.sum() >= 4 and np.median(high - low) < 0.1 * np.median(low):
+            above = (cells[within, None] > cells[within]).mean(axis=2)
+            if (np.minimum(above, above.T) > 0.2).any():  # the open and close keep crossing
+                raise InputError(
+                    f"{rows.table.name}: {_some(list(layout.series), 8)} move like the open, high, "
+                    "low and close of one series. Name the close with --column close=NAME."
+                )
 
 
 def _stacked_prices(rows: Rows, layout: Layout, fallback: str) -> tuple[pd.DataFrame, list[str]]:
@@ -80,6 +156,8 @@ def _stacked_prices(rows: Rows, layout: Layout, fallback: str) -> tuple[pd.DataF
     if layout.symbol is not None:
         roles["symbol"] = layout.symbol
         symbols = _read_symbols(table, layout.symbol)
+    else:
+        _require_symbol(table, fallback, decoded=fallback in table.owners)
     _refuse_repeated_days(rows, layout, symbols)
     prices = pd.DataFrame(
         {
@@ -94,21 +172,37 @@ def _stacked_prices(rows: Rows, layout: Layout, fallback: str) -> tuple[pd.DataF
     return price_frame(prices), [f"{kind}: {understood}"]
 
 
+def _symbol_problem(table: Table, name: str, decoded: bool = True) -> str | None:
+    if not name or not normalize("NFKC", name).isprintable():
+        return "is no symbol. Give every row its symbol, in plain characters."
+    if len(name) > MAX_SYMBOL_LENGTH:
+        return f"is longer than the limit of {MAX_SYMBOL_LENGTH} characters for a symbol."
+    if decoded and table.guessed_encoding and not name.isascii():
+        return (
+            f"is not UTF-8, and reads so only by a guess. Say --encoding {table.guessed_encoding} "
+            "if that is right, or name another."
+        )
+    return None
+
+
+def _require_symbol(table: Table, name: str, decoded: bool = True) -> None:
+    if problem := _symbol_problem(table, name, decoded):
+        raise InputError(f"{table.name}: {name[:MAX_SYMBOL_LENGTH]!r} {problem}")
+
+
 def _read_symbols(table: Table, column: int) -> pd.Series:
     """Symbols as written. Two spellings of one are refused, as they would split its series."""
     names = table.text(column)
+    if pc.any(pc.match_substring_regex(pc.unique(names), _GUARDED_CODE)).as_py():
+        names = pc.replace_substring_regex(names, _GUARDED_CODE, r"\1")
     spellings: dict[str, str] = {}
     for name in pc.unique(names).to_pylist():
         first = spellings.setdefault(normalize("NFKC", name).casefold().rstrip("."), name)
-        if not name or not name.isprintable():
-            problem = "is no symbol. Give every row its symbol, in plain characters."
-        elif UNREADABLE in name:
-            problem = "is not UTF-8. Save the file as UTF-8 CSV."
-        elif name != first:
+        problem = _symbol_problem(table, name)
+        if not problem and name != first:
             problem = f"looks like {first!r} on an earlier row. Spell each symbol one way."
-        else:
-            continue
-        raise table.cell_error(pc.index(names, name).as_py(), column, problem)
+        if problem:
+            raise table.cell_error(pc.index(names, name).as_py(), column, problem)
     return names.to_pandas()
 
 
@@ -116,7 +210,12 @@ def _refuse_repeated_days(rows: Rows, layout: Layout, symbols: pd.Series | None)
     """Intraday bars, or series told apart by an unknown column, would pass for duplicate dates."""
     table, days = rows.table, rows.times.normalize()
     timed = not days.equals(rows.times)
-    if symbols is not None and not timed:
+    used = {layout.date, layout.symbol, *layout.values}
+    spare = [at for at, label in enumerate(table.header) if label and at not in used]
+    clocks = [
+        at for at in spare if plain(table.header[at]) in _CLOCKS or ":" in table.first_cell(at)
+    ]
+    if symbols is not None and not timed and not clocks:
         return
     keys = pd.DataFrame({"symbol": 0 if symbols is None else symbols, "day": days})
     repeated = keys.duplicated().to_numpy()
@@ -128,14 +227,16 @@ def _refuse_repeated_days(rows: Rows, layout: Layout, symbols: pd.Series | None)
 
     row = int(np.argmax(repeated))
     if timed and told_apart(rows.times):
-        raise table.cell_error(
-            row, layout.date, "is a second time on one day. Give one closing price per day."
-        )
-    for column in layout.ignored if symbols is None else ():
-        if table.header[column] and told_apart(table.text(column).to_pandas()):
+        raise table.cell_error(row, layout.date, _INTRADAY)
+    for column in clocks:
+        if told_apart(table.text(column).to_pandas()):
+            raise table.cell_error(row, column, _INTRADAY)
+    for column in spare if symbols is None else ():
+        if told_apart(table.text(column).to_pandas()):
+            label = table.header[column]
             raise table.cell_error(
                 row,
                 layout.date,
-                f"repeats with another {table.header[column]!r}. If that column tells series "
-                "apart, name it symbol; if not, keep one row per day.",
+                f"repeats with another {label!r}. If that column tells series apart, say "
+                f"--column symbol={label}; if not, keep one row per day.",
             )

@@ -4,13 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from regimerisk.config.errors import InputError
-from regimerisk.data.files.dates import read_times
+from regimerisk.data.files.dates import looks_like_date, read_times
 from regimerisk.data.files.numbers import is_absent, read_numbers
-from regimerisk.data.files.table import Table
+from regimerisk.data.files.table import EVENT, Table
 
 
 @dataclass(frozen=True)
@@ -24,31 +25,47 @@ class Rows:
 def read_rows(table: Table, date: int, columns: list[int]) -> Rows:
     """Read the dates and the numbers of `columns`, past filler rows and repeats of the header."""
     notes = list(table.notes)
-    skipped = _filler(table, date, columns)
-    if skipped.all():
-        raise InputError(f"{table.name}: no row has a date and a value.")
-    if skipped.any():
-        first = table.place(int(np.argmax(skipped)))
-        notes.append(
-            f"skipped {skipped.sum()} row(s) that are empty, remarks or repeats of the header, "
-            f"the first at {first}"
-        )
-        kept, place = np.flatnonzero(~skipped), table.place
-        table = replace(
-            table,
-            columns=tuple(cells.filter(~skipped) for cells in table.columns),
-            place=lambda row: place(int(kept[row])),
-        )
+    for find, kind in (
+        (_filler, "empty, remarks or repeats of the header"),
+        (_events, "dividends or splits"),
+    ):
+        skipped = find(table, date, columns)
+        if skipped.all():
+            raise InputError(f"{table.name}: no row has a date and a value.")
+        if skipped.any():
+            first = table.place(int(np.argmax(skipped)))
+            notes.append(f"skipped {skipped.sum()} row(s) that are {kind}, the first at {first}")
+            table = _without(table, skipped)
     times, date_notes = read_times(table, date)
     values, number_notes = read_numbers(table, columns)
     return Rows(table, times, values, notes + date_notes + number_notes)
 
 
+def _without(table: Table, skipped: NDArray[np.bool_]) -> Table:
+    kept, mask = np.flatnonzero(~skipped), pa.array(~skipped)
+    place = table.place
+    return replace(
+        table,
+        columns=tuple(cells.filter(mask) for cells in table.columns),
+        place=lambda row: place(int(kept[row])),
+    )
+
+
+def _events(table: Table, date: int, columns: list[int]) -> NDArray[np.bool_]:
+    """Rows that announce a dividend or split where the first price belongs."""
+    if date + 1 not in columns or not table.is_text(date + 1):
+        return np.zeros(len(table.columns[date]), dtype=bool)
+    return np.asarray(pc.match_substring_regex(table.text(date + 1), EVENT).to_numpy())
+
+
 def _filler(table: Table, date: int, columns: list[int]) -> NDArray[np.bool_]:
-    """Rows with no digit where the date belongs, and no value to lose."""
+    """Rows with prose or nothing where the date belongs, and no value to lose."""
     if table.is_text(date):
         cells = table.text(date)
-        undated = ~pc.match_substring_regex(cells, r"^[^#]*\d").to_numpy()
+        distinct = pc.unique(cells)
+        odd = distinct.filter(pc.match_substring_regex(distinct, r"^\D*$|^\D*#|\pL{2}"))
+        prose = [cell for cell in odd.to_pylist() if not looks_like_date(cell)]
+        undated = pc.is_in(cells, pa.array(prose, pa.string())).to_numpy()
     else:
         undated = is_absent(table, date)
     if not undated.any():
@@ -58,7 +75,9 @@ def _filler(table: Table, date: int, columns: list[int]) -> NDArray[np.bool_]:
     for column in columns:
         harmless = is_absent(suspects, column)
         if table.is_text(column):
-            harmless = harmless | pc.equal(suspects.text(column), table.header[column]).to_numpy()
+            words = suspects.text(column)
+            harmless = harmless | pc.equal(words, table.header[column]).to_numpy()
+            harmless |= pc.match_substring_regex(words, r"^\D*$|\pL{4}").to_numpy()
         filler &= harmless
     skipped = np.zeros(len(undated), dtype=bool)
     skipped[undated] = filler

@@ -1,7 +1,7 @@
 """A file as named columns, with the means to point at a cell."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -10,6 +10,8 @@ from regimerisk.config.errors import InputError
 from regimerisk.config.settings import FileSettings
 
 UNSTATED = FileSettings()
+# What Yahoo's page puts in place of a day's prices, such as "0.24 Dividend" or "4:1 Stock Splits".
+EVENT = r"(?i)\d\s*(dividend|stock split|split|capital gain)"
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,19 @@ class Table:
     separator: str | None = None
     notes: tuple[str, ...] = ()
     stated: FileSettings = UNSTATED  # what the user says about the file
+    owners: tuple[str, ...] = ()  # each column's symbol, where a title or second header gives it
+    guessed_encoding: str | None = None
+
+    def select(self, columns: Sequence[int]) -> "Table":
+        return replace(
+            self,
+            header=tuple(self.header[at] for at in columns),
+            columns=tuple(self.columns[at] for at in columns),
+            owners=tuple(self.owners[at] for at in columns) if self.owners else (),
+        )
+
+    def first_cell(self, column: int) -> str:
+        return str(self.columns[column][0].as_py())
 
     def is_text(self, column: int) -> bool:
         kind = self.columns[column].type
@@ -42,7 +57,7 @@ class Table:
         value = self.columns[column][int(row)].as_py()
         return InputError(
             f"{self.name}, {self.place(int(row))}, column {self.header[column]!r}: "
-            f"{'' if value is None else str(value)!r} {problem}"
+            f"{'' if value is None else str(value)[:120]!r} {problem}"
         )
 
     def type_error(self, column: int, wanted: str) -> InputError:

@@ -1,0 +1,184 @@
+"""What the first rows of a text file or sheet are: titles, column names, symbols, then data."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from regimerisk.config.settings import FileSettings
+from regimerisk.data.files.dates import looks_like_date
+from regimerisk.data.files.names import CURRENCIES, any_role_of, is_known, plain, role_of
+from regimerisk.data.frames import VALUE_COLUMNS
+
+HEADER_SEARCH_LINES = 60
+NUMBER = re.compile(r"\W*\d[\d\W]*([eE].\d*)?")
+_MOST_LEVELS = 3
+_DATE_SEARCH_CELLS = 30
+_TICKER = re.compile(r"(?=.*[A-Z\d])[\^A-Z\d.=&_-]+")
+_BLOOMBERG = re.compile(r"([A-Z\d][A-Z\d/ .]*) (?i:(index)|equity|curncy|comdty|govt|corp)")
+_TONGDAXIN = re.compile(r"(\d{5,6})\s.*[日周月钟][线線].*")
+
+Row = tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Heading:
+    start: int  # how many rows lie above the data
+    names: Row
+    owners: Row = ()  # each column's symbol, where another row gives it
+    notes: Row = ()
+    merit: tuple[int, ...] = ()  # to choose among separators or sheets
+
+    @property
+    def has_known_names(self) -> bool:
+        return self.merit[0] > 0
+
+
+def find_heading(rows: Sequence[Row], stated: FileSettings) -> Heading | None:
+    """The row that names a date column; failing that, the one above the first dated row."""
+    filled = [at for at, row in enumerate(rows) if any(row)]
+    dated = {at for at in filled if any(map(looks_like_date, rows[at][:_DATE_SEARCH_CELLS]))}
+    data = [at for at in filled if _is_data(rows[at], at in dated)]
+    wanted = {plain(name) for name in stated.columns.values()}
+
+    def known(at: int) -> int:
+        return sum(is_known(cell) or plain(cell) in wanted for cell in rows[at] if cell)
+
+    named = [
+        at
+        for at in filled
+        if len(rows[at]) > 1
+        and at not in dated
+        and at not in data
+        and any(role_of(cell) == "date" or cell == stated.columns.get("date") for cell in rows[at])
+    ]
+    if named:
+        anchor = max(named, key=lambda at: (min(known(at), 2), _width(rows[at]), -at))
+    elif not data:
+        return None
+    elif above := [at for at in filled if at < data[0] and _can_name(rows[at], rows[data[0]])]:
+        anchor = above[-1]
+    else:
+        return _headless(rows, data[0])
+
+    start = anchor + 1
+    first = next((at for at in data if at > anchor), start)
+    if first - start < _MOST_LEVELS and not any(
+        at in dated or any(map(NUMBER.fullmatch, rows[at][:1])) for at in range(start, first)
+    ):
+        start = first
+    top = anchor
+    while top > max(anchor - _MOST_LEVELS + 1, 0) and top - 1 in filled and top - 1 not in dated:
+        top -= 1
+    sample = rows[first] if first < len(rows) else ()
+    names, owners, used = _combine(rows, range(top, start), anchor, sample)
+    owners = owners or (_titled_symbol(rows[:anchor]),) * len(names)
+    titles = sum(at < start and at not in used for at in filled)
+    return Heading(
+        start,
+        names,
+        tuple(map(_without_sector, owners)) if any(owners) else (),
+        (f"skipped {titles} line(s) of titles",) if titles else (),
+        (known(anchor), len(names) == len(sample), len(names)),
+    )
+
+
+def _width(row: Row) -> int:
+    return sum(map(bool, row))
+
+
+def _is_data(row: Row, dated: bool) -> bool:
+    """A date and another number; or, as serial dates are numbers, two numbers that lead."""
+    cells = [cell for cell in row if cell]
+    numbers = (cell for cell in cells if NUMBER.fullmatch(cell) and not looks_like_date(cell))
+    if dated:
+        return any(numbers)
+    return len(cells) > 1 and all(map(NUMBER.fullmatch, (row[0], cells[1])))
+
+
+def _can_name(row: Row, sample: Row) -> bool:
+    return len(row) > 1 and any(row[1:]) and 2 * _width(row) >= _width(sample) - 1
+
+
+def _headless(rows: Sequence[Row], start: int) -> Heading:
+    """Columns named by position. A lone number beside the date can only be the close."""
+    row = rows[start]
+    names = [f"#{at + 1}" if cell else "" for at, cell in enumerate(row)]
+    dates = [at for at, cell in enumerate(row) if looks_like_date(cell)][:1]
+    numbers = [at for at, cell in enumerate(row) if at not in dates and NUMBER.fullmatch(cell)]
+    words = [at for at, cell in enumerate(row) if cell and at not in dates + numbers]
+    for role, columns in (("date", dates), ("close", numbers), ("symbol", words)):
+        if len(columns) == 1 and (role != "symbol" or _TICKER.fullmatch(row[columns[0]])):
+            names[columns[0]] = role
+    return Heading(start, tuple(names), (), ("no header",), (0, bool(dates), len(names)))
+
+
+def _combine(
+    rows: Sequence[Row], levels: range, anchor: int, sample: Row
+) -> tuple[Row, Row, set[int]]:
+    """Names and owners from stacked header rows, and the rows that gave them."""
+    width = max(len(rows[at]) for at in levels if at >= anchor)
+    padded = {at: (*rows[at], *[""] * width)[:width] for at in levels}
+    dates = {at for at, cell in enumerate(padded[anchor]) if role_of(cell) == "date"}
+    body = [at for at in range(1, width) if at not in dates]
+
+    def fields(at: int) -> int:
+        cells = [padded[at][column] for column in body]
+        if role_of(padded[at][0]) == "symbol" and not (at == anchor and dates):
+            return 0  # a row of tickers, though one be LOW
+        count = sum(any_role_of(cell) in VALUE_COLUMNS for cell in cells if cell)
+        return count if at == anchor or 2 * count > _width(tuple(cells)) else 0
+
+    level = max(levels, key=lambda at: (fields(at), at == anchor))
+    if not fields(level) and not any(padded[anchor][column] for column in body):
+        level = max(anchor - 1, levels[0])  # a wide table, with the index's name on its own row
+    names = list(padded[level])
+    closes = [at for at in body if any_role_of(names[at]) in ("close", "adj_close")]
+    several = len({plain(names[at]) for at in closes}) < len(closes)
+
+    def gives_owners(at: int) -> bool:
+        cells = [cell for cell in padded[at][1:] if cell and role_of(cell) != "date"]
+        if at == level or fields(at) or not cells or not closes:
+            return False
+        if any_role_of(padded[at][0]) == "symbol" or at == anchor:
+            return True
+        if all(plain(cell) in CURRENCIES for cell in cells):
+            return False
+        if several or (at > level and any(padded[at][it] and not names[it] for it in body)):
+            return len({*cells, padded[at][0]} - {""}) > 1
+        return not padded[at][0] and len(set(cells)) == 1 and bool(_TICKER.fullmatch(cells[0]))
+
+    source = next(filter(gives_owners, sorted(levels, key=lambda at: abs(at - level))), None)
+    if level != anchor or (source is not None and any_role_of(names[0]) == "close"):
+        # Stacked by pandas: the first cell of each row names that row, not the column.
+        names[0] = "Date" if sample and looks_like_date(sample[0]) else ""
+        names = [padded[anchor][at] if at in dates else name for at, name in enumerate(names)]
+    owners: list[str] = []
+    if source is not None:
+        cells = list(padded[source])
+        if source == anchor or any_role_of(cells[0]):
+            cells[0] = ""
+        for at, cell in enumerate(cells):  # a merged cell, or a title, spans those to its right
+            owners.append(cell or (owners[-1] if owners and at not in dates else ""))
+            if source > level and at > 1 and cell and not names[at]:
+                names[at] = names[at - 1]
+    return tuple(names), tuple(owners), {anchor, level, anchor if source is None else source}
+
+
+def _titled_symbol(titles: Sequence[Row]) -> str:
+    """The one symbol that the titles name, in a form that is not mere prose."""
+    found = set()
+    for row in titles:
+        cells = [cell for cell in row if cell]
+        if len(cells) == 2 and (role_of(cells[0]) == "symbol" or plain(cells[0]) == "security"):
+            found.add(cells[1])
+        elif match := _TONGDAXIN.fullmatch(" ".join(cells)):
+            found.add(match[1])
+        elif len(cells) == 1 and _BLOOMBERG.fullmatch(cells[0]):
+            found.add(cells[0])
+    return found.pop() if len(found) == 1 else ""
+
+
+def _without_sector(symbol: str) -> str:
+    """Bloomberg's "SPX Index" is SPX, under which name its calendar is known."""
+    match = _BLOOMBERG.fullmatch(symbol)
+    return match[1] if match and match[2] else symbol
