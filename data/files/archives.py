@@ -27,10 +27,11 @@ def gunzip(raw: bytes, name: str) -> bytes:
     """What a gzip file holds; any other bytes as they are."""
     if not raw.startswith(b"\x1f\x8b"):
         return raw
-    unpacked, limit = io.BytesIO(), limits.unpacked_limit(len(raw))
+    packed, unpacked = io.BytesIO(raw), io.BytesIO()
     try:
-        for block in blocks(gzip.GzipFile(fileobj=io.BytesIO(raw))):
+        for block in blocks(gzip.GzipFile(fileobj=packed)):
             unpacked.write(block)
+            limit = limits.unpacked_limit(packed.tell())
             limits.require_within(name, unpacked.tell(), limit, "or more unpacked bytes")
     except InputError:
         raise

@@ -55,15 +55,18 @@ def find_heading(rows: Sequence[Row], stated: FileSettings) -> Heading | None:
         anchor = max(named, key=lambda at: (min(known(at), 2), _width(rows[at]), -at))
     elif not data:
         return None
-    elif above := [at for at in filled if at < data[0] and _can_name(rows[at], rows[data[0]])]:
-        anchor = above[-1]
     else:
-        return _headless(rows, data[0])
+        sample = rows[data[0]]
+        above = [at for at in filled if at < data[0] and _can_name(rows[at], sample)]
+        if not (above := [at for at in above if at not in dated]):
+            start = min(at for at in dated | {data[0]} if len(rows[at]) == len(sample))
+            return _headless(sample, start)
+        anchor = above[-1]
 
     start = anchor + 1
     first = next((at for at in data if at > anchor), start)
     if first - start < _MOST_LEVELS and not any(
-        at in dated or any(map(NUMBER.fullmatch, rows[at][:1])) for at in range(start, first)
+        at in dated or _has_value(rows[at]) for at in range(start, first)
     ):
         start = first
     top = anchor
@@ -95,13 +98,20 @@ def _is_data(row: Row, dated: bool) -> bool:
     return len(cells) > 1 and all(map(NUMBER.fullmatch, (row[0], cells[1])))
 
 
+def _has_value(row: Row) -> bool:
+    """Whether a row has a number that is not a stock's code, and so is damaged data."""
+    codes = bool(row) and (not row[0] or role_of(row[0]) == "symbol")
+    return any(
+        NUMBER.fullmatch(cell) and not (codes and re.fullmatch(r"\d{4,6}", cell)) for cell in row
+    )
+
+
 def _can_name(row: Row, sample: Row) -> bool:
     return len(row) > 1 and any(row[1:]) and 2 * _width(row) >= _width(sample) - 1
 
 
-def _headless(rows: Sequence[Row], start: int) -> Heading:
+def _headless(row: Row, start: int) -> Heading:
     """Columns named by position. A lone number beside the date can only be the close."""
-    row = rows[start]
     names = [f"#{at + 1}" if cell else "" for at, cell in enumerate(row)]
     dates = [at for at, cell in enumerate(row) if looks_like_date(cell)][:1]
     numbers = [at for at, cell in enumerate(row) if at not in dates and NUMBER.fullmatch(cell)]

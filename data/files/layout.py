@@ -5,10 +5,11 @@ from collections import Counter
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
+import pyarrow.compute as pc
+
 from regimerisk.config.errors import InputError
 from regimerisk.data.files.dates import holds_dates
 from regimerisk.data.files.names import (
-    TIERS,
     any_role_of,
     is_known,
     other_meaning,
@@ -104,6 +105,8 @@ def find_layout(table: Table) -> Layout:
         return Layout(date, series=_wide_series(table, others))
     rest = [column for column in others if column not in fields.values()]
     symbol = _claimant(table, rest, "symbol")
+    if symbol is None:
+        symbol = _name_column(table, rest, date)
     label = table.header[fields.get("close", date)]
     unsure = "close" in fields and role_of(label) is None and "close" not in table.stated.columns
     if unsure and symbol is None:
@@ -152,6 +155,22 @@ def _is_ticker(label: str) -> bool:
     return bool(re.fullmatch("[A-Z]{1,4}", label))
 
 
+def _name_column(table: Table, columns: list[int], date: int) -> int | None:
+    """A name stands for a symbol if it is the only one, or tells apart rows of one date.
+
+    Otherwise it is one firm that was renamed.
+    """
+    for column in columns:
+        if role_of(table.header[column], 2) == "symbol" and holds_words(table, column):
+            names, days = (
+                pc.count_distinct(cells.filter(pc.not_equal(cells, ""))).as_py()
+                for cells in (table.text(column), table.text(date))
+            )
+            if names == 1 or days < 0.75 * len(table.columns[date]):
+                return column
+    return None
+
+
 def _are_tickers(table: Table, columns: list[int]) -> bool:
     """Whether there are many unknown names, and each known one could be a ticker as well."""
     known = [table.header[column] for column in columns if is_known(table.header[column])]
@@ -196,13 +215,12 @@ def _claimant(table: Table, columns: list[int], role: str) -> int | None:
     taken = {plain(name) for name in table.stated.columns.values()}
     if role == "adj_close" and "close" in table.stated.columns:
         return None  # it would be used in place of the column that the user chose
-    for tier in TIERS:
+    for tier in (0, 1):
         claims = [
             column
             for column in columns
             if role_of(table.header[column], tier) == role
             and taken.isdisjoint((plain(table.header[column]), str(column + 1)))
-            and (tier < TIERS[-1] or holds_words(table, column))
         ]
         if claims:
             return _only(table, claims, role)
@@ -238,6 +256,7 @@ def _wide_series(table: Table, columns: list[int]) -> dict[str, Fields]:
     if (
         not labels
         or not all(map(_is_ticker, named_fields))
+        or all(map(other_meaning, labels))
         or (len(named_fields) > 1 and 2 * len(named_fields) >= len(labels))
         or (len(labels) < _MANY_SERIES and len(set(map(role_of, words)) & set(VALUE_COLUMNS)) > 1)
         or any(re.fullmatch(r"#\d+", label) for label in labels)

@@ -28,7 +28,6 @@ CURRENCIES = _names(spellings.CURRENCIES)
 _UNITS = CURRENCIES | _names(spellings.UNITS) | {""}
 _NOT_PRICES = _meanings({"returns": spellings.RETURNS, "other": spellings.OTHER})
 _TIERS = (_meanings(spellings.CERTAIN), *map(_meanings, spellings.LOOSE))
-TIERS = range(len(_TIERS))
 
 
 @lru_cache(maxsize=1 << 17)
@@ -46,17 +45,19 @@ def _look_up(name: str, meanings: dict[str, str]) -> str | None:
 
 def role_of(name: str, tier: int = 0) -> str | None:
     """The price frame's column that `name` stands for, if any. Later tiers are less certain."""
-    if "%" in name or _look_up(name, _NOT_PRICES):
+    if "%" in name or other_meaning(name):
         return None
     return _look_up(name, _TIERS[tier])
 
 
 def any_role_of(name: str) -> str | None:
-    return next((role for tier in TIERS if (role := role_of(name, tier))), None)
+    return next((role for tier in range(len(_TIERS)) if (role := role_of(name, tier))), None)
 
 
 def other_meaning(name: str) -> str | None:
     """Either "returns" or "other", for a name that is known not to be the day's price."""
+    if re.match(r"prev(ious)?(day)?clos|prior(day)?clos|yesterday|前收|昨", plain(name)):
+        return "other"
     percent = "%" in name and (not plain(name) or _look_up(name, _TIERS[0]))
     return "returns" if percent else _look_up(name, _NOT_PRICES)
 

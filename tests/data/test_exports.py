@@ -79,6 +79,8 @@ def zipped(**members):
     return out.getvalue()
 
 
+@pytest.mark.usefixtures("prefect_server")
+@pytest.mark.xdist_group("flows")
 def test_every_real_export_gives_its_answers(cli, market_data):
     folder = market_data / "exports"
     answers = json.loads((folder / "answers.json").read_text(encoding="utf-8"))
@@ -323,6 +325,28 @@ def test_bars_under_unknown_names_are_not_four_symbols(read):
 def test_intraday_bars_with_a_time_column_are_refused(read):
     with pytest.raises(InputError, match="intraday"):
         read("<TICKER>,<DATE>,<TIME>,<CLOSE>\nA,20240112,100000,1\nA,20240112,100500,2\n")
+
+
+@pytest.mark.parametrize(
+    ("header", "message"),
+    [
+        ("Date,Close\n2024-01-1O,5", "line 2.*not a date"),
+        ("Date,Previous Closing Price", "no closing price"),
+        ("Date,RET", "returns and not prices"),
+    ],
+)
+def test_nothing_passes_for_a_title_or_a_ticker(read, header, message):
+    with pytest.raises(InputError, match=message):
+        read(text(header, "{d},{c}"))
+
+
+def test_a_name_is_a_symbol_unless_one_firm_was_renamed(read):
+    assert set(closes(read("date,close,Name\n2024-01-12,1,A\n2024-01-12,2,B\n"))) == {"A", "B"}
+    assert set(closes(read("date,close,Name\n2024-01-12,1,A\n2024-01-15,2,B\n"))) == {"fund"}
+
+
+def test_a_file_without_a_header_may_start_with_a_gap(read):
+    assert read(text("2024-01-11,null", "{d},{c}")).prices["close"].tolist()[1:] == [*CLOSES]
 
 
 def test_tickers_that_are_words_stay_tickers(read):
