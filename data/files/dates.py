@@ -7,76 +7,77 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
+from regimerisk.data.files import date_evidence as evidence
+from regimerisk.data.files.date_evidence import Days
+from regimerisk.data.files.date_spellings import Spelling, spelling_of
+from regimerisk.data.files.names import any_role_of
 from regimerisk.data.files.table import Table
 from regimerisk.data.frames import DATE_TYPE
 
 FIRST_YEAR, LAST_YEAR = 1700, 2200
 
-_MONTH_NAMES = (
-    *("january", "february", "march", "april", "may", "june", "july", "august"),
-    *("september", "october", "november", "december"),
-)
-_MONTHS = {
-    name[:length]: number for number, name in enumerate(_MONTH_NAMES, 1) for length in (3, 4, 9)
-}
-_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
-_TIME = (
-    r"(?:(?:t|,? +)(?P<hour>\d\d?):(?P<minute>\d\d)(?::\d\d(?:[.,]\d+)?)?(?: ?(?P<half>[ap])m)?"
-    r" ?(?P<zone>z|utc|gmt|[+-]\d\d(?::?\d\d)?)?)?"
-)
-_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
-_FORMS = tuple(
-    re.compile(_WEEKDAY + form + _TIME, re.ASCII)
-    for form in (
-        r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
-        r"(?P<year>(?:19|20)\d\d)(?P<month>[01]\d)(?P<day>[0-3]\d)",
-        r"(?P<first>\d\d?)[-/.](?P<second>\d\d?)[-/.](?P<year>\d{4}|\d\d)",
-        _DAY + r"[- ]?(?P<month>[a-z]{3,9})[-., ]*(?P<year>\d{4}|\d\d)",
-        r"(?P<month>[a-z]{3,9})[-. ]+" + _DAY + r"[-, ]+(?P<year>\d{4}|\d\d)",
-    )
-)
-_UTC = frozenset(("z", "utc", "gmt", "+00", "+0000", "+00:00"))
+_COUNT = re.compile(r"-?[0-9]{1,19}([.,][0-9]+)?(e\+?[0-9]{1,2})?")
+_SERIALS = (10_000, 80_000)  # 1927 to 2119; smaller numbers are more likely years or row numbers
+_SERIAL_OF_1970, _DAYS_TO_1904 = 25_569, 1_462
+_UNIX_UNITS = {"seconds": 1, "milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}
+_FEWEST_FOR_CALENDAR = 5
+_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _FIX = "Write dates as YYYY-MM-DD."
 _NO_DATE = f"is not a date. {_FIX} Delete the row if it is not a day's data."
 
 
 def looks_like_date(cell: str) -> bool:
-    return _parts(cell) is not None
+    """Whether a cell spells a date. A serial does not: alone, it could be a price."""
+    return spelling_of(cell) is not None
 
 
 def holds_dates(table: Table, column: int) -> bool:
     if _is_temporal(table.columns[column].type):
         return True
-    cells = table.columns[column][:50].to_pylist()
-    return any(looks_like_date(str(cell).strip()) for cell in cells)
+    cells = [str(cell).strip() for cell in table.columns[column][:50].to_pylist()]
+    if any(map(looks_like_date, cells)):
+        return True
+    try:
+        counted = _from_counts([cell for cell in cells if _COUNT.fullmatch(cell)], [])
+    except _BadDateError:
+        return False
+    if counted is None or any_role_of(table.header[column]) == "date":
+        return counted is not None
+    days = counted[0].astype("datetime64[D]")
+    return len(set(days)) >= 10 and evidence.is_regular(days) and bool(np.is_busday(days).all())
 
 
 def read_times(table: Table, column: int) -> tuple[pd.DatetimeIndex, list[str]]:
     """Local wall-clock times, and notes. An offset is dropped, not applied."""
     cells = table.columns[column]
     notes: list[str] = []
-    if _is_temporal(cells.type):
-        if cells.null_count:
-            raise table.cell_error(pc.index(cells.is_null(), True).as_py(), column, _NO_DATE)
-        if pa.types.is_date(cells.type):
-            cells = cells.cast(pa.timestamp("us"))
-        stamps = pd.DatetimeIndex(cells.to_pandas())
-        in_utc = stamps.tz is not None and stamps[:1].tz_localize(None).equals(
-            stamps[:1].tz_convert(None)
-        )
-        times = stamps.tz_localize(None).astype(DATE_TYPE)
-    else:
-        encoded = table.text(column).combine_chunks().dictionary_encode()
-        codes = encoded.indices.to_numpy()
-        try:
-            distinct, in_utc = _parse(encoded.dictionary.to_pylist(), notes)
-        except _BadDateError as error:
-            row = int(np.argmax(codes == error.position))
-            raise table.cell_error(row, column, error.problem) from None
-        times = pd.DatetimeIndex(distinct, dtype=DATE_TYPE)[codes]
-    if in_utc:
-        _refuse_shifted_days(table, column, times)
+    short_years = None
+    try:
+        if _is_temporal(cells.type):
+            if cells.null_count:
+                raise table.cell_error(pc.index(cells.is_null(), True).as_py(), column, _NO_DATE)
+            encoded = cells.combine_chunks().dictionary_encode()
+            codes = encoded.indices.to_numpy()
+            distinct, in_utc = _from_typed(encoded.dictionary)
+        else:
+            encoded = table.text(column).combine_chunks().dictionary_encode()
+            codes, texts = encoded.indices.to_numpy(), encoded.dictionary.to_pylist()
+            if counted := _from_counts(texts, notes):
+                distinct, in_utc = counted
+            else:
+                distinct, in_utc, short_years = _from_text(texts, table.stated.date_order, notes)
+        _require_sound(distinct, in_utc)
+    except _BadDateError as error:
+        row = int(np.argmax(codes == error.position))
+        raise table.cell_error(row, column, error.problem) from None
+    times = pd.DatetimeIndex(distinct.astype(DATE_TYPE)[codes])
+    if short_years is not None and short_years.any():
+        back = evidence.centuries_back(distinct.astype("datetime64[D]")[codes]) * short_years[codes]
+        for centuries in range(1, back.max() + 1):
+            times = times.where(back < centuries, times - pd.DateOffset(years=100))
+        notes.append(f"two-digit years are read as {times.min().year} to {times.max().year}")
     return times, notes
 
 
@@ -85,87 +86,134 @@ class _BadDateError(Exception):
         self.position, self.problem = position, problem
 
 
+def _refuse(wrong: NDArray[np.bool_], problem: str) -> None:
+    if wrong.any():
+        raise _BadDateError(int(wrong.argmax()), problem)
+
+
 def _is_temporal(kind: pa.DataType) -> bool:
     return bool(pa.types.is_date(kind) or pa.types.is_timestamp(kind))
 
 
-def _parts(cell: str) -> dict[str, str] | None:
-    cell = " ".join(cell.lower().split())
-    for form in _FORMS:
-        if match := form.fullmatch(cell):
-            parts = match.groupdict("")
-            month = parts.get("month", "1")
-            return parts if month.isdigit() or month in _MONTHS else None
+def _from_typed(cells: pa.Array) -> tuple[Days, bool]:
+    if pa.types.is_date(cells.type):
+        cells = cells.cast(pa.timestamp("ms"))
+    stamps = pd.DatetimeIndex(cells.to_pandas())
+    local = stamps.tz_localize(None)
+    return local.to_numpy(), stamps.tz is not None and local.equals(stamps.tz_convert(None))
+
+
+def _from_counts(cells: list[str], notes: list[str]) -> tuple[Days, bool] | None:
+    """Excel serials or Unix times, and whether they are in UTC; None for other cells."""
+    numeric = np.array([bool(_COUNT.fullmatch(cell)) for cell in cells])
+    if 2 * numeric.sum() <= len(cells) or any(map(looks_like_date, cells[:50])):
+        return None
+    _refuse(~numeric, _NO_DATE)
+    counts = np.array([float(cell.replace(",", ".")) for cell in cells])
+    size = np.median(np.abs(counts))
+    if _SERIALS[0] <= size <= _SERIALS[1]:
+        _refuse((counts <= 60) | (counts > _SERIALS[1]), _NO_DATE)
+        times = np.rint((counts - _SERIAL_OF_1970) * 86_400).astype("datetime64[s]")
+        if from_1904 := evidence.counts_from_1904(times.astype("datetime64[D]")):
+            times += np.timedelta64(_DAYS_TO_1904, "D")
+        system = "1904, as their weekdays show" if from_1904 else "1900"
+        notes.append(f"dates are Excel serials, counted from {system}")
+        return times, False
+    for unit, per_second in _UNIX_UNITS.items():
+        seconds = counts / per_second
+        if 1e8 <= size / per_second <= 4e9 and np.abs(seconds).max() < 7e9:
+            notes.append(f"dates are Unix {unit}, read in UTC")
+            return np.floor(seconds).astype("datetime64[s]"), True
     return None
 
 
-def _parse(cells: list[str], notes: list[str]) -> tuple[list[dt.datetime], bool]:
-    """Parse distinct cells, and say whether any is stamped in UTC."""
-    parsed = []
+def _from_text(
+    cells: list[str], stated: str | None, notes: list[str]
+) -> tuple[Days, bool, NDArray[np.bool_]]:
+    """The times, whether any is stamped in UTC, and which have a two-digit year."""
+    spellings = []
     for position, cell in enumerate(cells):
-        parts = _parts(cell)
-        if parts is None:
+        if (spelling := spelling_of(cell)) is None:
             raise _BadDateError(position, _NO_DATE)
-        if len(parts["year"]) == 2:
-            raise _BadDateError(position, f"has a two-digit year, which is ambiguous. {_FIX}")
-        parsed.append(parts)
-    day_key, month_key = _day_and_month_keys(parsed, cells, notes)
-
-    times = []
-    for position, parts in enumerate(parsed):
-        month = parts.get("month") or parts[month_key]
-        hour = int(parts["hour"] or 0)
-        if parts["half"]:
-            hour = hour % 12 + (12 if parts["half"] == "p" else 0)
-        try:
-            time = dt.datetime(
-                int(parts["year"]),
-                _MONTHS.get(month) or int(month),
-                int(parts.get("day") or parts[day_key]),
-                hour,
-                int(parts["minute"] or 0),
-            )
-        except ValueError:
-            raise _BadDateError(position, f"is not a real date. {_FIX}") from None
-        if not FIRST_YEAR <= time.year <= LAST_YEAR:
-            raise _BadDateError(position, f"is not from {FIRST_YEAR} to {LAST_YEAR}. Correct it.")
-        times.append(time)
-    return times, any(parts["zone"] in _UTC for parts in parsed)
+        spellings.append(spelling)
+    days = _settle_order(spellings, cells, stated, notes)
+    minutes = np.array([spelling.minutes for spelling in spellings], "timedelta64[m]")
+    short_years = np.array([spelling.short_year for spelling in spellings])
+    return days + minutes, any(spelling.in_utc for spelling in spellings), short_years
 
 
-def _day_and_month_keys(
-    parsed: list[dict[str, str]], cells: list[str], notes: list[str]
-) -> tuple[str, str]:
-    """Settle dates such as 01/02/2024 by another in the column, such as 13/02/2024."""
-    pairs = {
-        position: (int(parts["first"]), int(parts["second"]))
-        for position, parts in enumerate(parsed)
-        if "first" in parts
-    }
-    day_first = next((position for position, pair in pairs.items() if pair[0] > 12), None)
-    month_first = next((position for position, pair in pairs.items() if pair[1] > 12), None)
-    if day_first is not None and month_first is not None:
-        earlier, later = sorted((day_first, month_first))
+def _read_as(order: str, spellings: list[Spelling]) -> Days:
+    """The days, with `order` for each cell that allows it. A short year is the latest one past."""
+    orders = [order if order in it.orders else it.orders[0] for it in spellings]
+    year, month, day = np.array(
+        [
+            [it.numbers[own.index(field)] for field in "ymd"]
+            for it, own in zip(spellings, orders, strict=True)
+        ]
+    ).T
+    latest = dt.datetime.now(dt.UTC).date() + dt.timedelta(days=31)
+    near = latest.year - (latest.year - year) % 100
+    near -= 100 * ((near == latest.year) & (100 * month + day > 100 * latest.month + latest.day))
+    return evidence.make_days(np.where([it.short_year for it in spellings], near, year), month, day)
+
+
+def _settle_order(
+    spellings: list[Spelling], cells: list[str], stated: str | None, notes: list[str]
+) -> Days:
+    """One order for the whole column: the only possible one, or the calendar's clear choice."""
+    open_orders = {it.orders for it in spellings if len(it.orders) > 1}
+    orders = [order for order in _ORDERS if any(order in some for some in open_orders)] or ["ymd"]
+    readings = {order: _read_as(order, spellings) for order in orders}
+    unreal = {order: np.isnat(days) for order, days in readings.items()}
+    _refuse(np.logical_and.reduce(list(unreal.values())), f"is not a real date. {_FIX}")
+    if stated in readings:
+        _refuse(unreal[stated], f"is not a real date under --date-order {stated}. Change the flag.")
+        return readings[stated]
+    possible = [order for order in orders if not unreal[order].any()]
+    if not possible:
+        earlier, later = sorted(int(wrong.argmax()) for wrong in unreal.values())[-2:]
         raise _BadDateError(later, f"orders day and month unlike {cells[earlier]!r}. {_FIX}")
-    if day_first is not None:
-        notes.append(f"dates are day first, as {cells[day_first]} shows")
-        return "first", "second"
-    if month_first is not None:
-        notes.append(f"dates are month first, as {cells[month_first]} shows")
-    else:
-        for position, (first, second) in pairs.items():
-            if first != second:
-                raise _BadDateError(position, f"could be day first or month first. {_FIX}")
-    return "second", "first"
+
+    # 15-Jan-24 is day first unless the column speaks against it; year first is the rarest anyway.
+    handicap = evidence.DECISIVE / (2 if "mdy" in orders else 1)
+    costs = {it: evidence.surprise(readings[it]) + handicap * (it == "ymd") for it in possible}
+    best = min(costs, key=costs.__getitem__)
+    days = readings[best]
+    rivals = [order for order in possible if (readings[order] != days).any()]
+    telling = len(cells) >= _FEWEST_FOR_CALENDAR and evidence.is_regular(days)
+    for rival in rivals:
+        if costs[rival] - costs[best] < evidence.DECISIVE - 1e-9 or not (telling or rival == "ymd"):
+            first, second = sorted((best, rival))
+            _refuse(
+                readings[rival] != days,
+                f"could be {_ORDERS[first]} or {_ORDERS[second]}, and the other dates don't settle "
+                f"it. Say --date-order {first} or --date-order {second}.",
+            )
+    if rivals:
+        notes.append(f"dates are {_ORDERS[best]}, as their weekdays, gaps and order show")
+    elif proofs := [cells[unreal[order].argmax()] for order in orders if order not in possible]:
+        notes.append(f"dates are {_ORDERS[best]}, as {proofs[0]} shows")
+    return days
 
 
-def _refuse_shifted_days(table: Table, column: int, times: pd.DatetimeIndex) -> None:
-    """Midnight east of Greenwich is the day before in UTC, which shows as Sunday evenings."""
-    shifted = (times.day_of_week == 6) & (times.hour >= 11)
-    if shifted.any() and not (times.day_of_week == 5).any():
-        raise table.cell_error(
-            int(np.argmax(shifted)),
-            column,
+def _require_sound(times: Days, in_utc: bool) -> None:
+    days = times.astype("datetime64[D]")
+    years = evidence.split_days(days)[0]
+    _refuse(
+        (years < FIRST_YEAR) | (years > LAST_YEAR),
+        f"is not from {FIRST_YEAR} to {LAST_YEAR}. Correct it.",
+    )
+    if (position := evidence.first_swapped(days)) is not None:
+        raise _BadDateError(
+            position,
+            "seems to have day and month swapped, like the other dates up to the 12th: only "
+            "swapped back do they follow the calendar. A spreadsheet does that. Give the original "
+            "file.",
+        )
+    # Midnight east of Greenwich is the day before in UTC, which shows as Sunday evenings.
+    if in_utc and not np.is_busday(days, "Sat").any():
+        _refuse(
+            np.is_busday(days, "Sun") & (times - days >= np.timedelta64(11, "h")),
             "is a Sunday in UTC, so these look like local midnights moved to the day before. "
             "Write the exchange's local dates as YYYY-MM-DD.",
         )

@@ -68,7 +68,6 @@ def test_ordinary_variation_gives_the_same_prices(read, content):
         ("just some words\n", "line 1.*not a header"),
         ("date,close\n01/02/2024,1\n01/03/2024,2\n", "line 2.*'01/02/2024'.*day first or month"),
         ("date,close\n13/02/2024,1\n02/14/2024,2\n", "line 3.*unlike '13/02/2024'"),
-        ("date,close\n10/17/22,1\n", "two-digit year"),
         ("date,close\n2024-01-12,1\n\n2024-02-30,2\n", "line 4.*'2024-02-30'.*YYYY-MM-DD"),
         ("date,close\n2024-01-12,1\n,\n,2\n", "line 4.*not a date"),
         ("title\ndate,close\n2024-01-12,1\n2024-01-15,1O.5\n", "line 4.*'1O.5'"),
