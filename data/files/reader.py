@@ -89,7 +89,7 @@ def _summary(prices: pd.DataFrame, name: str, symbols: list[str]) -> list[str]:
     blank = int((prices["close"].isna() & prices["adj_close"].isna()).sum())
     span = f"{prices['date'].min():%Y-%m-%d} to {prices['date'].max():%Y-%m-%d}"
     kept = f"{name}: {_some(symbols, 5)}; {span}; {len(prices) - blank:,} row(s) kept"
-    return [kept + (f", {blank:,} skipped for having no price" if blank else "")]
+    return [kept + (f", {blank:,} with no price" if blank else "")]
 
 
 def _wide_prices(rows: Rows, layout: Layout) -> tuple[pd.DataFrame, list[str], list[str]]:

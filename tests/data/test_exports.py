@@ -86,17 +86,27 @@ def test_every_real_export_gives_its_answers(cli, market_data):
     answers = json.loads((folder / "answers.json").read_text(encoding="utf-8"))
     files = price_files([folder])
     assert {path.name for path in files} == set(answers)
-    home = cli.home
+    # Files that share no symbol go into one home together, as each command takes seconds.
+    batches = []
     for path in files:
-        cli.home = home / path.stem
-        cli("ingest", path)
-        found = cli.rows(
-            "SELECT count(*) AS n, min(date)::TEXT AS first_date, max(date)::TEXT AS last_date, "
-            "arg_min(close, date) AS first_close, arg_max(close, date) AS last_close "
-            "FROM prices GROUP BY symbol ORDER BY symbol"
+        symbols = sorted(read_prices(path).prices["symbol"].unique())
+        expected = dict(
+            zip(symbols, map(answers[path.name].get, sorted(answers[path.name])), strict=True)
         )
-        expected = [row for _, row in sorted(answers[path.name].items())]
-        assert found == expected, path.name
+        if not (free := [batch for batch in batches if batch[1].keys().isdisjoint(symbols)]):
+            batches += (free := [([], {})])
+        free[0][0].append(path)
+        free[0][1].update(expected)
+    for paths, expected in batches:
+        cli.home = cli.home.with_name(paths[0].stem)
+        cli("ingest", *paths)
+        found = cli.rows(
+            "SELECT symbol, count(*) AS n, min(date)::TEXT AS first_date, "
+            "max(date)::TEXT AS last_date, arg_min(close, date) AS first_close, "
+            "arg_max(close, date) AS last_close FROM prices WHERE close IS NOT NULL GROUP BY symbol"
+        )
+        assert {row.pop("symbol"): row for row in found} == expected
+    assert {"SPX", "000001", "^HSI", "NASDAQCOM"} <= set(batches[0][1])
 
 
 @pytest.mark.parametrize(
@@ -358,7 +368,7 @@ def test_tickers_that_are_words_stay_tickers(read):
 def test_notes_say_what_was_understood(read):
     load = read(text("A title\nDate,Close", "{d},{c}", "2024-01-16,null\n,"))
     assert load.notes[:3] == (
-        "fund.csv: fund; 2024-01-12 to 2024-01-16; 2 row(s) kept, 1 skipped for having no price",
+        "fund.csv: fund; 2024-01-12 to 2024-01-16; 2 row(s) kept, 1 with no price",
         "one series, fund: date from 'Date', close from 'Close'",
         "skipped 1 line(s) of titles",
     )
