@@ -46,7 +46,7 @@ def sparse_stretches(judge: Judge, rows: Rows) -> list[Finding]:
     for first, last in rows.runs(judge.outside("days_apart", gaps, max_value=LONGEST_DAILY_GAP)):
         if last + 1 - first >= SPARSE_ROWS:
             detail = (
-                f"the prices are {_period(np.median(gaps[first : last + 1]))} through "
+                f"the prices are {_period(float(np.median(gaps[first : last + 1])))} through "
                 f"{rows.day[last]}, and each counts as one day; avoid them with --start or --end"
             )
             findings.append(
@@ -70,7 +70,7 @@ def _why_returns(values: NDArray[np.float64]) -> str | None:
 def _why_not_daily(days: NDArray[np.datetime64]) -> str | None:
     if len(days) < LEAST_VALUES:
         return None
-    if (gap := np.median(np.diff(days.view(np.int64)))) <= LONGEST_DAILY_GAP:
+    if (gap := float(np.median(np.diff(days.view(np.int64))))) <= LONGEST_DAILY_GAP:
         return None
     return f"the dates are about {gap:.0f} days apart, so the data is {_period(gap)}, not daily"
 
