@@ -23,6 +23,7 @@ class Load:
     origin: str  # a file's name, "demo" or "yahoo"
     notes: tuple[str, ...] = ()  # what was understood: columns, rows skipped and why
     failures: dict[str, str] = field(default_factory=dict)  # the cause, by symbol
+    whole: tuple[str, ...] = ()  # symbols whose stored rows are retired where this load lacks them
 
 
 def price_frame(rows: pd.DataFrame | None = None) -> pd.DataFrame:
@@ -37,4 +38,6 @@ def price_frame(rows: pd.DataFrame | None = None) -> pd.DataFrame:
 
 def join_prices(frames: list[pd.DataFrame]) -> pd.DataFrame:
     """Stack price frames in the order given."""
+    if len(frames) == 1:
+        return frames[0].reset_index(drop=True)
     return pd.concat(frames, ignore_index=True) if frames else price_frame()

@@ -1,52 +1,104 @@
 """Storing versions of prices, and reading them as they stood after any load."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from regimerisk.sql.runs import utc_now
 from regimerisk.sql.warehouse import Warehouse
 
+BATCH_ROWS = 1_000_000
+"""About how many rows are worked on at once. A symbol is never cut in two."""
+
 _VALUES = ("open", "high", "low", "close", "adj_close", "volume")
 _SAME = " AND ".join(f"held.{name} IS NOT DISTINCT FROM incoming.{name}" for name in _VALUES)
-_HELD = """SELECT 1 FROM store.price_versions AS held
-    WHERE held.source = $1 AND held.replaced_by IS NULL
-    AND held.symbol = incoming.symbol AND held.date = incoming.date"""
 
 
-def store_prices(warehouse: Warehouse, prices: pd.DataFrame, source: str, origin: str) -> int:
-    """Add the dates that are new or differ from what is held, and return how many there were."""
-    if prices.empty:
-        return 0
+def store_prices(
+    warehouse: Warehouse, prices: pd.DataFrame, source: str, origin: str, whole: Sequence[str] = ()
+) -> int:
+    """Add the dates that are new or differ from what is held, and return how many there were.
+
+    The held dates of the `whole` symbols that `prices` lacks are retired, and counted too.
+    """
+    with warehouse.transaction():
+        load_id = newest_load(warehouse) + 1
+        count = sum(
+            _store_batch(warehouse, batch, source, load_id, whole)
+            for batch in symbol_batches(prices)
+        )
+        if count:
+            warehouse.rows(
+                "INSERT INTO store.loads VALUES (?, ?, ?, ?)", load_id, source, origin, utc_now()
+            )
+    return count
+
+
+def symbol_batches(prices: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    """The rows of a few symbols at a time, in their order, with the symbol as a category."""
+    codes, names = pd.factorize(prices["symbol"], sort=True)
+    numbers = _batch_numbers(np.bincount(codes))
+    codes = codes.astype(np.min_scalar_type(-len(names) - 1))
+    for number in np.unique(numbers):
+        first, last = np.flatnonzero(numbers == number)[[0, -1]].tolist()
+        rows = np.flatnonzero((codes >= first) & (codes <= last))
+        symbol = pd.Categorical.from_codes(codes[rows] - first, pd.Index(names[first : last + 1]))
+        columns = {name: prices[name].to_numpy()[rows] for name in ("date", *_VALUES)}
+        yield pd.DataFrame({"symbol": symbol, **columns}, copy=False)
+
+
+def _batch_numbers(sizes: NDArray[np.intp]) -> NDArray[np.intp]:
+    """The batch of each symbol, from the symbols' numbers of rows."""
+    return (np.cumsum(sizes) - sizes) // BATCH_ROWS
+
+
+def _store_batch(
+    warehouse: Warehouse, prices: pd.DataFrame, source: str, load_id: int, whole: Sequence[str]
+) -> int:
+    symbols = list(prices["symbol"].cat.categories)
     dates = prices.groupby(["symbol", "date"], sort=False, observed=True)
     numbered = prices.assign(
         copy=dates.cumcount(ascending=False).astype("int32"),
         copies=dates["date"].transform("size").astype("int32"),
     )
     incoming = "(SELECT * REPLACE (date::DATE AS date, symbol::VARCHAR AS symbol) FROM offered)"
-    with warehouse.offering(numbered), warehouse.transaction():
-        # A row with no price never replaces one that is held.
+    with warehouse.offering(numbered):
+        # A row with no price never replaces one that is held, unless its symbol comes whole.
         warehouse.rows(
             f"""CREATE OR REPLACE TEMP TABLE changed AS
-            SELECT DISTINCT symbol, date FROM {incoming} AS incoming
-            WHERE NOT EXISTS (
-                {_HELD} AND held.copy = incoming.copy AND held.copies = incoming.copies AND {_SAME}
-            ) AND (coalesce(close, adj_close) IS NOT NULL OR NOT EXISTS ({_HELD}))""",
+            WITH held AS (
+                FROM store.price_versions
+                WHERE source = $1 AND replaced_by IS NULL AND symbol BETWEEN $2 AND $3
+            ), whole AS (SELECT unnest($4::VARCHAR[]) AS symbol)
+            SELECT incoming.symbol, incoming.date FROM {incoming} AS incoming
+            LEFT JOIN held USING (symbol, date)
+            GROUP BY ALL HAVING count(held.copy) = 0 OR (
+                count(*) FILTER (held.copy = incoming.copy AND held.copies = incoming.copies
+                    AND {_SAME}) < max(incoming.copies)
+                AND (count(coalesce(incoming.close, incoming.adj_close)) > 0
+                    OR incoming.symbol IN (FROM whole))
+            )
+            UNION ALL
+            SELECT symbol, date FROM held SEMI JOIN whole USING (symbol)
+            ANTI JOIN {incoming} AS incoming USING (symbol, date) WHERE copy = 0""",
             source,
+            symbols[0],
+            symbols[-1],
+            sorted({*whole} & {*symbols}),
         )
         [(count,)] = warehouse.rows("SELECT count(*) FROM changed")
         if count:
-            load_id = newest_load(warehouse) + 1
-            warehouse.rows(
-                "INSERT INTO store.loads VALUES (?, ?, ?, ?)", load_id, source, origin, utc_now()
-            )
             warehouse.rows(
                 """UPDATE store.price_versions AS held SET replaced_by = ? FROM changed
-                WHERE source = ? AND replaced_by IS NULL
+                WHERE source = ? AND replaced_by IS NULL AND held.symbol BETWEEN ? AND ?
                 AND held.symbol = changed.symbol AND held.date = changed.date""",
                 load_id,
                 source,
+                symbols[0],
+                symbols[-1],
             )
             warehouse.rows(
                 f"""INSERT INTO store.price_versions BY NAME

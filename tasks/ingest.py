@@ -87,7 +87,7 @@ def store_load(warehouse: Warehouse, load: Load, source: str) -> None:
         say(note)
     for symbol, cause in load.failures.items():
         say(f"{symbol} could not be loaded: {cause}", logging.WARNING)
-    changed = store_prices(warehouse, load.prices, source, load.origin)
+    changed = store_prices(warehouse, load.prices, source, load.origin, load.whole)
     say(f"Read {len(load.prices):,} prices; {changed:,} are new or revised")
 
 

@@ -68,6 +68,15 @@ def test_a_revision_is_a_new_version(warehouse):
     assert list(stored_prices(warehouse, "file", ["A"], load_id=1)["close"]) == [1.0, 2.0, 3.0]
 
 
+def test_a_whole_symbol_retires_the_rows_that_it_lacks(warehouse):
+    store_prices(warehouse, rows([2.0, 4.0, 6.0]), "file", "a.csv")
+    store_prices(warehouse, rows([7.0], symbol="B"), "file", "b.csv")
+    for changed in (3, 0):
+        assert store_prices(warehouse, rows([1.0, np.nan]), "file", "c.csv", ["A", "B"]) == changed
+    assert list(stored_prices(warehouse, "file", ["A", "B"])["close"].dropna()) == [1.0, 7.0]
+    assert list(stored_prices(warehouse, "file", ["A"], load_id=2)["close"]) == [2.0, 4.0, 6.0]
+
+
 def test_sources_are_never_spliced(warehouse):
     store_prices(warehouse, rows([1.0, 2.0]), "demo", "demo")
     store_prices(warehouse, rows([20.0, 30.0], [2, 3]), "yahoo", "yahoo")
