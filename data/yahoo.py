@@ -4,15 +4,17 @@ import datetime as dt
 import threading
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import cycle
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import numpy as np
 import pandas as pd
 
 from regimerisk.config.errors import InputError, RegimeriskError
-from regimerisk.data.calendars import calendar_name, next_sessions
+from regimerisk.data.calendars import calendar_name, next_sessions, sessions_between
 from regimerisk.data.frames import Load, join_prices, price_frame
 
 RETRY_WAITS = (1.0, 3.0)  # seconds before the second and third attempts
@@ -21,10 +23,14 @@ MAX_OUTAGES = 3  # symbols in a row, after which the rest are not tried
 OVERLAP_ROWS = 5
 # Above the rounding noise in Yahoo's adjusted closes, and below the effect of a small dividend.
 REWRITE_TOLERANCE = 1e-5
+MAX_LOST_DAYS = 20  # stored days that a rewritten history may lack; more means a truncated reply
+# Hong Kong's closing auction lasts up to 10 minutes, and Yahoo's quotes lag by 15 more.
+SETTLING_TIME = pd.Timedelta(minutes=30)
 
 _CHART_URL = "https://query2.finance.yahoo.com/v8/finance/chart/"
 _LONGEST_HISTORY = dt.timedelta(days=99 * 365)  # what yfinance asks for as period="max"
 _NONE_IN_RANGE = "Yahoo has no prices for it in the dates asked for"
+_UNKNOWN = "Yahoo does not know this symbol; it may be misspelt or delisted"
 _one_fetch = threading.Lock()  # yfinance holds one session and one cache for the whole process
 
 
@@ -45,6 +51,7 @@ class _History:
     prices: pd.DataFrame
     listed: dt.date | None
     notes: tuple[str, ...]
+    rewritten: bool = False
 
 
 def default_session() -> Any:
@@ -68,40 +75,56 @@ def fetch_yahoo(
     `stored` is the price frame already held from Yahoo. Where it covers `start`, only its last days
     and what follows are fetched. Otherwise, or if those days have changed, all its days are fetched
     again, even outside `start` and `end`, so that one series never mixes two adjustments.
+    A rewritten symbol is named in `Load.whole`. A failure says since when stored prices are stale.
     Raises RegimeriskError if no symbol could be fetched.
     """
     symbols = list(dict.fromkeys(symbols))
     if not symbols or not all(symbol.strip() for symbol in symbols):
         raise InputError("A symbol is blank or none is given. Name symbols such as ^GSPC or AAPL.")
-    held = {} if stored is None else dict(iter(stored.groupby("symbol")))
-    frames, notes = [], list[str]()
-    failures: dict[str, str] = {}
+    held = {} if stored is None else dict(iter(_priced(stored).groupby("symbol")))
     with _one_fetch:
         _configure(cache_folder)
-        session = session or default_session()
-        outages = 0
-        for position, symbol in enumerate(symbols):
-            try:
-                if position == 0:
-                    _status(symbol, session)
-                history = _update(symbol, start, end, held.get(symbol), session)
-            except _NoPricesError as error:
-                failures[symbol], outages = str(error), 0
-            except (_OutageError, _UnreachableError) as error:
-                failures[symbol], outages = str(error), outages + 1
-                if outages == MAX_OUTAGES or isinstance(error, _UnreachableError):
-                    failures |= dict.fromkeys(symbols[position:], str(error))
-                    break
-            else:
-                outages = 0
-                frames.append(history.prices)
-                notes.extend(f"{symbol}: {note}" for note in history.notes)
-    if not frames:
+        histories, failures = _update_all(symbols, start, end, held, session or default_session())
+    for symbol in failures.keys() & held.keys():
+        failures[symbol] += f"; stored prices are stale since {held[symbol]['date'].max().date()}"
+    if not histories:
         raise RegimeriskError(
             f"No prices could be fetched. {_causes(failures)} To work without Yahoo, use "
             "`regimerisk run --demo`, or --prices with your own files."
         )
-    return Load(join_prices(frames), "yahoo", tuple(notes), failures)
+    return Load(
+        join_prices([history.prices for history in histories.values()]),
+        "yahoo",
+        tuple(f"{name}: {note}" for name, history in histories.items() for note in history.notes),
+        failures,
+        whole=tuple(name for name, history in histories.items() if history.rewritten),
+    )
+
+
+def _update_all(
+    symbols: list[str],
+    start: dt.date | None,
+    end: dt.date | None,
+    held: dict[Any, pd.DataFrame],
+    session: Any,
+) -> tuple[dict[str, _History], dict[str, str]]:
+    """What each symbol gave, and the cause for each that gave nothing."""
+    try:
+        _status(symbols, session)
+    except _UnreachableError as error:
+        return {}, dict.fromkeys(symbols, str(error))
+    histories, failures, outages = {}, {}, 0
+    for position, symbol in enumerate(symbols):
+        try:
+            histories[symbol], outages = _update(symbol, start, end, held.get(symbol), session), 0
+        except _NoPricesError as error:
+            failures[symbol], outages = str(error), 0
+        except (_OutageError, _UnreachableError) as error:
+            failures[symbol], outages = str(error), outages + 1
+            if outages == MAX_OUTAGES:
+                failures |= dict.fromkeys(symbols[position + 1 :], f"not tried, as {error}")
+                break
+    return histories, failures
 
 
 def _configure(cache_folder: Path) -> None:
@@ -135,16 +158,37 @@ def _update(
     held = held.drop_duplicates("date", keep="last").sort_values("date")
     first, last = held["date"].iloc[0].date(), held["date"].iloc[-1].date()
     overlap = (held if end is None else held[held["date"] <= pd.Timestamp(end)]).tail(OVERLAP_ROWS)
-    reason = "earlier prices are wanted than those stored"
+    rewritten = False
     if not overlap.empty:
         since = overlap["date"].iloc[0].date()
         recent = _download(symbol, since, end, session)
-        if _rewritten(overlap, recent.prices):
-            reason = "Yahoo has rewritten its history, as after a split or dividend"
-        elif _covers(symbol, first, start, recent.listed):
-            return _History(recent.prices, recent.listed, (f"updated from {since}", *recent.notes))
-    whole = _download(symbol, start and min(start, first), end and max(end, last), session)
-    return _History(whole.prices, whole.listed, (f"fetched whole: {reason}", *whole.notes))
+        rewritten = _rewritten(overlap, recent.prices)
+        if not rewritten and _covers(symbol, first, start, recent.listed):
+            is_new = recent.prices["date"].max().date() > last
+            note = f"updated from {since}" if is_new else f"nothing new since {last}"
+            return replace(recent, notes=(note, *recent.notes))
+    since = min(start or dt.date.today() - _LONGEST_HISTORY, first)
+    whole = _download(symbol, since, end and max(end, last), session)
+    rewritten = rewritten or _rewritten(held, whole.prices)
+    reason = "earlier prices are wanted than those stored"
+    if rewritten:
+        reason = "Yahoo has rewritten its history, as after a split or dividend"
+        lost = int((~held["date"].isin(whole.prices["date"])).sum())
+        if lost > MAX_LOST_DAYS:
+            raise _NoPricesError(
+                f"{reason}, but its reply lacks {lost:,} of the {len(held):,} stored days and was "
+                "not used; if this lasts, fetch the symbol into a new --home"
+            )
+        if lost:
+            reason += f"; stored days that it no longer has are dropped: {lost}"
+    return replace(whole, notes=(f"fetched whole: {reason}", *whole.notes), rewritten=rewritten)
+
+
+def _priced(prices: pd.DataFrame) -> pd.DataFrame:
+    """Without null bars: those with no close, or no adjusted close where other days have one."""
+    adjusted = prices["adj_close"].notna()
+    never_adjusted = ~adjusted.groupby(prices["symbol"]).transform("any").astype(bool)
+    return prices[prices["close"].notna() & (adjusted | never_adjusted)]
 
 
 def _covers(symbol: str, first: dt.date, start: dt.date | None, listed: dt.date | None) -> bool:
@@ -175,57 +219,102 @@ def _attempt(symbol: str, start: dt.date | None, end: dt.date | None, session: A
     import yfinance
     from yfinance.data import YfData
 
+    if not symbol.strip("."):  # in a URL, dots alone name a folder however they are escaped
+        raise _NoPricesError(_UNKNOWN)
     YfData.cache_get.cache_clear()  # it keeps error replies too, so a retry would send nothing
     span = {"period": "max"} if start is None else {"start": start.isoformat()}
     if end is not None and end <= dt.date.today():
         span["end"] = (end + dt.timedelta(days=1)).isoformat()
+    ticker = None
     try:
-        ticker = yfinance.Ticker(symbol, session=session)
+        ticker = yfinance.Ticker(_escaped(symbol), session=session)
         bars = ticker.history(**span, auto_adjust=False, actions=False)
         metadata = ticker.history_metadata
     except Exception as error:  # a strange reply can surface from yfinance as any exception
-        raise _diagnose(error, symbol, session) from error
+        # The public accessor would send another request.
+        described = getattr(getattr(ticker, "_price_history", None), "_history_metadata", None)
+        raise _diagnose(error, symbol, session, is_chart="symbol" in (described or {})) from error
+    if bars.empty:
+        raise _NoPricesError(_NONE_IN_RANGE)
 
     rows = bars.rename(columns=lambda name: name.lower().replace(" ", "_"))
-    days = pd.DatetimeIndex(bars.index).tz_localize(None).normalize()
-    prices = price_frame(rows.assign(symbol=symbol, date=days))
+    stamps = pd.DatetimeIndex(bars.index)
+    days = stamps.tz_localize(None).normalize()
+    prices = _priced(price_frame(rows.assign(symbol=symbol, date=days)))
+    hours = (metadata.get("currentTradingPeriod") or {}).get("regular")
+    unfinished = prices["date"] >= _first_unfinished_day(
+        symbol, hours, _now().tz_convert(stamps.tz)
+    )
     notes: tuple[str, ...] = ()
-    hours = metadata.get("currentTradingPeriod", {}).get("regular")
-    if hours and pd.Timestamp.now("UTC") < hours["end"]:
-        unfinished = prices["date"] >= hours["start"].tz_localize(None).normalize()
-        if unfinished.any():
-            notes = ("today's bar was left out, because the market has not closed",)
-            prices = prices[~unfinished]
+    if unfinished.any():
+        notes = ("today's bar was left out, because its close is not final",)
+        prices = prices[~unfinished]
     if prices.empty:
         raise _NoPricesError(_NONE_IN_RANGE)
     listed = metadata.get("firstTradeDate")
     return _History(prices, listed.date() if isinstance(listed, pd.Timestamp) else None, notes)
 
 
-def _diagnose(error: Exception, symbol: str, session: Any) -> Exception:
+def _escaped(symbol: str) -> str:
+    """`symbol` as one segment of a URL's path, where yfinance puts it unescaped."""
+    return quote(symbol.upper(), safe="^=&")
+
+
+def _now() -> pd.Timestamp:
+    return pd.Timestamp.now("UTC")
+
+
+def _first_unfinished_day(symbol: str, hours: Any, now: pd.Timestamp) -> pd.Timestamp:
+    """The first day whose close is not known to be final. `now` is on the exchange's clock."""
+    today = now.tz_localize(None).normalize()
+    if not hours or not all(isinstance(hours.get(key), pd.Timestamp) for key in ("start", "end")):
+        return today
+    day: pd.Timestamp = hours["start"].tz_localize(None).normalize()
+    if now < hours["end"] + SETTLING_TIME:
+        return day
+    if day < today or _calendar_is_open(symbol, today, now):  # the hours may be a morning's only
+        return today
+    return today + pd.Timedelta(days=1)
+
+
+def _calendar_is_open(symbol: str, today: pd.Timestamp, now: pd.Timestamp) -> bool:
+    """Whether the exchange's calendar, if it knows `today`, has a close that is yet to settle."""
+    import exchange_calendars
+
+    name = calendar_name(symbol, {})
+    if name is None or today not in sessions_between(name, today, today).days:
+        return False
+    calendar = exchange_calendars.get_calendar(name, start=today - pd.Timedelta(days=1), end=today)
+    return bool(now < calendar.closes[today] + SETTLING_TIME)
+
+
+def _diagnose(error: Exception, symbol: str, session: Any, *, is_chart: bool) -> Exception:
     """yfinance reports an unknown symbol and an outage alike; the HTTP status tells them apart."""
     from yfinance.exceptions import YFPricesMissingError, YFRateLimitError
 
-    status = 429 if isinstance(error, YFRateLimitError) else _status(symbol, session)
+    status = 429 if isinstance(error, YFRateLimitError) else _status([symbol], session)
     if status == 429:
         return _OutageError("Yahoo is limiting the rate of requests; try again later")
     if status == 404:
-        return _NoPricesError("Yahoo does not know this symbol; it may be misspelt or delisted")
+        return _NoPricesError(_UNKNOWN)
     if status == 200 and isinstance(error, YFPricesMissingError):
-        reason = (error.yahoo_reason or "no data").lower()
+        reason = (error.yahoo_reason or ("no data" if is_chart else "")).lower()
         if "no data" in reason or "doesn't exist" in reason:
             return _NoPricesError(_NONE_IN_RANGE)
     cause = f"HTTP {status}" if status >= 400 else f"{type(error).__name__}: {str(error)[:120]}"
     return _OutageError(f"Yahoo is not answering properly ({cause}); try again later")
 
 
-def _status(symbol: str, session: Any) -> int:
-    """The HTTP status of a small request for `symbol`, or _UnreachableError within seconds."""
-    for wait in (0, *RETRY_WAITS):
+def _status(symbols: Sequence[str], session: Any) -> int:
+    """The HTTP status of a small request, or _UnreachableError within seconds.
+
+    Each attempt asks for the next of `symbols`, so that one that hangs is not taken for an outage.
+    """
+    for wait, symbol in zip((0, *RETRY_WAITS), cycle(symbols)):
         time.sleep(wait)
         try:
             reply = session.get(
-                _CHART_URL + symbol.upper(),
+                _CHART_URL + _escaped(symbol),
                 params={"range": "1d", "interval": "1d"},
                 timeout=PROBE_TIMEOUT,
             )

@@ -22,9 +22,11 @@ class FakeYahoo(requests.Session):
         self.offline = offline
         self.timeouts = []  # of every request, answered or not
         self.history_requests = []  # (symbol, first local day asked for)
-        self.broken = {}  # symbol -> (status, body), for all its chart requests
-        self.mishaps = {}  # symbol -> [(status, body) or an exception], one per history request
+        self.broken = {}  # symbol -> (status, body) or an exception, for all its chart requests
+        self.mishaps = {}  # symbol -> [(status, body), exception or None] for its history requests
         self.trading = set()  # symbols whose last bar is of a market that is still open
+        self.meta = {}  # replaces entries of every made-up reply's metadata; None removes one
+        self.urls = []
         self._frames = {}
         self._recorded = {}
         if prices is not None:
@@ -45,6 +47,7 @@ class FakeYahoo(requests.Session):
 
     def request(self, method, url, params=None, timeout=None, **_):
         self.timeouts.append(timeout)
+        self.urls.append(url)
         if self.offline:
             raise requests.ConnectionError(f"Could not resolve host: {urlsplit(url).hostname}")
         if "/v8/finance/chart/" in url:
@@ -67,12 +70,13 @@ class FakeYahoo(requests.Session):
         if "period1" in params:
             first = pd.Timestamp(params["period1"], unit="s", tz="UTC").tz_convert(zone)
             self.history_requests.append((symbol, first.date()))
-            if self.mishaps.get(symbol):
-                mishap = self.mishaps[symbol].pop(0)
+            if self.mishaps.get(symbol) and (mishap := self.mishaps[symbol].pop(0)):
                 if isinstance(mishap, Exception):
                     raise mishap
                 return mishap
         if reply := self.broken.get(symbol) or self._recorded.get(symbol):
+            if isinstance(reply, Exception):
+                raise reply
             return reply
         if symbol not in self._frames:
             return 404, error_reply("Not Found", "No data found, symbol may be delisted")
@@ -108,6 +112,7 @@ class FakeYahoo(requests.Session):
             "currentTradingPeriod": dict.fromkeys(("pre", "regular", "post"), hours),
             "validRanges": ["1d", "5d", "1mo", "max"],
         }
+        meta = {key: value for key, value in (meta | self.meta).items() if value is not None}
         indicators = {"quote": [quote], "adjclose": [{"adjclose": column("adj_close")}]}
         result = {"meta": meta, "timestamp": stamps[wanted].tolist(), "indicators": indicators}
         return 200, {"chart": {"result": [result], "error": None}}

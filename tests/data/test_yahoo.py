@@ -1,4 +1,5 @@
 import datetime as dt
+from urllib.parse import unquote, urlsplit
 
 import pandas as pd
 import pytest
@@ -70,7 +71,14 @@ def test_an_unfinished_bar_is_left_out(yahoo, fetch):
 
 @pytest.mark.parametrize(
     "mishaps",
-    [[DOWN] * 4, [(429, "Too Many Requests")] * 2, [(200, "<html>")], [requests.Timeout("slow")]],
+    [
+        [DOWN] * 4,
+        [(503, {})] * 2,
+        [(502, "Bad Gateway")] * 2,
+        [(429, "Too Many Requests")] * 2,
+        [(200, "<html>")],
+        [requests.Timeout("slow")],
+    ],
 )
 def test_a_retry_is_really_sent(yahoo, fetch, mishaps):
     yahoo.mishaps["AAPL"] = list(mishaps)
@@ -119,3 +127,118 @@ def test_a_dividend_refetches_every_stored_day(yahoo, fetch):
     load = fetch("AAPL", start=DAYS[10].date(), end=DAYS[20].date(), stored=series("AAPL")[:30])
     assert load.prices["adj_close"].tolist() == series("AAPL", 0.9999)["adj_close"][:30].tolist()
     assert "rewritten" in load.notes[0]
+    assert load.whole == ("AAPL",)
+
+
+@pytest.mark.parametrize("mishap", [DOWN, (429, "Too Many Requests"), requests.Timeout("slow")])
+def test_waits_grow_between_retries_of_the_chart_request(yahoo, fetch, monkeypatch, mishap):
+    waits = []  # each with the number of requests sent before it
+    monkeypatch.setattr("regimerisk.data.yahoo.RETRY_WAITS", (1, 3))
+    monkeypatch.setattr(
+        "regimerisk.data.yahoo.time.sleep",
+        lambda wait: wait and waits.append((wait, len(yahoo.history_requests))),
+    )
+    yahoo.mishaps["AAPL"] = [mishap] * 50
+    with pytest.raises(RegimeriskError, match="try again later"):
+        fetch("AAPL")
+    assert [wait for wait, _ in waits] == [1, 3]
+    assert 0 < waits[0][1] < waits[1][1] < len(yahoo.history_requests)
+
+
+@pytest.mark.parametrize("symbols", [("^HSI", "SLOW", "AAPL"), ("SLOW", "^HSI", "AAPL")])
+def test_a_symbol_that_times_out_stops_no_other(yahoo, fetch, symbols):
+    yahoo.broken["SLOW"] = requests.Timeout("timed out")
+    load = fetch(*symbols, stored=series("SLOW"))
+    assert set(load.prices["symbol"]) == {"AAPL", "^HSI"}
+    assert "timed out" in load.failures["SLOW"]
+    assert load.failures["SLOW"].endswith("stale since 2024-02-26")
+
+
+def test_a_total_failure_says_since_when_prices_are_stale(yahoo, fetch):
+    yahoo.offline = True
+    with pytest.raises(RegimeriskError, match=r"AAPL: .*stale since 2024-02-26"):
+        fetch("AAPL", stored=series("AAPL"))
+
+
+def test_nothing_new_is_no_failure(fetch):
+    load = fetch("AAPL", stored=series("AAPL"))
+    assert load.notes == ("AAPL: nothing new since 2024-02-26",)
+    assert not load.failures and not load.whole
+
+
+@pytest.mark.parametrize(
+    ("symbol", "day", "close", "clock", "kept"),
+    [
+        ("AAPL", "2024-07-03", "13:00", "12:59", False),
+        ("AAPL", "2024-07-03", "13:00", "13:31", True),
+        ("AAPL", "2024-07-02", "16:00", "16:05", False),
+        ("AAPL", "2024-07-02", "16:00", "21:00", True),  # tomorrow in UTC
+        ("AAPL", "2024-07-02", None, "15:00", False),
+        ("AAPL", "2024-07-02", None, "24:01", True),
+        ("^HSI", "2024-12-23", "16:00", "12:45", False),
+        ("^HSI", "2024-12-23", "12:00", "12:45", False),  # lunch, with the morning's hours
+        ("^HSI", "2024-12-23", "16:00", "16:08", False),  # the closing auction
+        ("^HSI", "2024-12-23", "16:00", "16:31", True),
+        ("^HSI", "2024-12-24", "12:00", "12:45", True),  # a half day
+    ],
+)
+def test_a_bar_is_kept_once_it_is_final(yahoo, fetch, monkeypatch, symbol, day, close, clock, kept):
+    def at(time):
+        zone = "Asia/Hong_Kong" if symbol == "^HSI" else "America/New_York"
+        return (pd.Timestamp(day, tz=zone) + pd.Timedelta(f"{time}:00")).tz_convert("UTC")
+
+    yahoo.serve(series(symbol).assign(date=pd.bdate_range(end=day, periods=40)))
+    hours = close and {"start": int(at("09:30").timestamp()), "end": int(at(close).timestamp())}
+    periods = hours and dict.fromkeys(
+        ("pre", "regular", "post"), hours | {"timezone": "X", "gmtoffset": 0}
+    )
+    yahoo.meta["currentTradingPeriod"] = periods
+    monkeypatch.setattr("regimerisk.data.yahoo._now", lambda: at(clock))
+    assert len(fetch(symbol).prices) == 39 + kept
+
+
+def test_a_repeated_last_row_counts_once(yahoo, fetch):
+    yahoo.serve(pd.concat([series("AAPL"), series("AAPL")[-1:]]))
+    assert fetch("AAPL").prices["close"].tolist() == list(range(100, 140))
+
+
+@pytest.mark.parametrize("columns", [["close", "adj_close"], ["adj_close"]])
+@pytest.mark.parametrize("side", ["served", "stored"])
+def test_a_null_bar_in_the_overlap_is_no_rewrite(yahoo, fetch, columns, side):
+    frames = {"served": series("AAPL"), "stored": series("AAPL")[:30].copy()}
+    frames[side].loc[27, columns] = float("nan")
+    yahoo.serve(frames["served"])
+    load = fetch("AAPL", stored=frames["stored"])
+    assert len(yahoo.history_requests) == 1 and not load.whole
+    assert load.prices[["close", "adj_close"]].notna().all(axis=None)
+
+
+def test_a_rewrite_whose_refetch_fails_gives_no_rows(yahoo, fetch):
+    yahoo.serve(series("AAPL", 0.5))
+    yahoo.mishaps["AAPL"] = [None, *[DOWN] * 20]
+    load = fetch("AAPL", "^HSI", stored=series("AAPL")[:30])
+    assert set(load.prices["symbol"]) == {"^HSI"} and not load.whole
+    assert "stale since 2024-02-12" in load.failures["AAPL"]
+
+
+def test_a_slightly_shorter_rewrite_replaces_all_and_a_truncated_one_nothing(yahoo, fetch):
+    yahoo.serve(pd.concat([series("AAPL", 0.5)[2:], series("^HSI", 0.5)[25:]]))
+    load = fetch("AAPL", "^HSI", stored=pd.concat([series("AAPL"), series("^HSI")]))
+    assert load.whole == ("AAPL",) and set(load.prices["symbol"]) == {"AAPL"}
+    assert "lacks 25 of the 40 stored days" in load.failures["^HSI"]
+
+
+def test_a_rewrite_is_noticed_when_the_end_precedes_what_is_stored(yahoo, fetch):
+    yahoo.serve(series("AAPL", 0.5))
+    load = fetch("AAPL", end=DAYS[5].date(), stored=series("AAPL")[10:30])
+    assert load.whole == ("AAPL",) and load.prices["date"].tolist() == DAYS[:30].tolist()
+
+
+@pytest.mark.parametrize("symbol", ["../x", "a?b=c", "a#b", "'; DROP TABLE prices"])
+def test_a_strange_symbol_stays_text(yahoo, fetch, tmp_path, symbol):
+    yahoo.serve(series(symbol.upper()))
+    load = fetch(symbol, "..")
+    assert set(load.prices["symbol"]) == {symbol} and "does not know" in load.failures[".."]
+    paths = {urlsplit(url).path for url in yahoo.urls if "/chart/" in url}
+    assert [unquote(path.split("/")[4]) for path in paths] == [symbol.upper()]
+    assert all(".db" in path.name for path in tmp_path.rglob("*"))
