@@ -119,6 +119,13 @@ def test_yahoo_is_the_default_source_and_one_bad_symbol_stops_nothing(
         served["date"].max().date()
     )
 
+    yahoo.serve(served.assign(symbol="A", close=served["A"] / 2)[2:])  # a split
+    yahoo.broken["^HSI"] = (500, "Internal Server Error")
+    answer = cli("run", "--symbols", "^HSI,A", "--models", "ewma", "--strategies", "none")
+    assert f"stale since {served['date'].max().date()}" in " ".join(answer.out.split())
+    closes = cli.frame("SELECT close FROM prices WHERE symbol = 'A' ORDER BY date")["close"]
+    assert list(closes) == pytest.approx(list(served["A"][2:] / 2))
+
 
 def test_with_no_network_the_run_fails_and_points_to_the_demo(cli, monkeypatch):
     yahoo = FakeYahoo(offline=True).install(monkeypatch)
