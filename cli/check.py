@@ -6,7 +6,15 @@ from typing import Annotated, Literal
 
 import typer
 
-from regimerisk.cli.options import Home, OutputFormat
+from regimerisk.cli.options import (
+    DateOrder,
+    DecimalMark,
+    Encoding,
+    Home,
+    OutputFormat,
+    Sheet,
+    file_choices,
+)
 from regimerisk.cli.output import Format, print_rows, print_table
 
 Unit = Literal["fraction", "percent"]
@@ -15,7 +23,8 @@ Sign = Literal["positive", "negative"]
 
 def check(
     file: Annotated[
-        Path, typer.Argument(help="CSV or Parquet. Each row has a return and the forecast of it.")
+        Path,
+        typer.Argument(help="CSV, Excel or Parquet. A row has a return and the forecast of it."),
     ],
     tail: Annotated[
         float | None, typer.Option(help="0.01 for 99% VaR; else from a name such as var_99.")
@@ -48,10 +57,16 @@ def check(
         bool, typer.Option("--losses", help="In the returns column, a fall is positive.")
     ] = False,
     sort: Annotated[bool, typer.Option("--sort", help="Put the rows in date order.")] = False,
+    date_order: DateOrder = None,
+    decimal: DecimalMark = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
     form: OutputFormat = Format.table,
     home: Home = None,
 ) -> None:
     """Backtest your own VaR and ES forecasts. Nothing is stored."""
+    from regimerisk.config.options import parse_options
+    from regimerisk.config.settings import FileSettings
     from regimerisk.data.forecasts import Request, read_forecasts
     from regimerisk.models.backtests.check import plain_rows
     from regimerisk.models.backtests.conventions import Conventions
@@ -60,7 +75,8 @@ def check(
     names = {"var": var or [], "es": es or [], "pit": pit or []}
     names |= {role: [name] for role, name in (("returns", returns), ("date", date)) if name}
     conventions = Conventions(returns_unit, var_unit, es_unit, var_sign, es_sign, horizon)
-    forecasts, notes = read_forecasts(file, Request(names, tail, conventions, losses, sort))
+    stated = parse_options(FileSettings, file_choices(date_order, decimal, encoding, sheet))
+    forecasts, notes = read_forecasts(file, Request(names, tail, conventions, losses, sort, stated))
     for note in notes:
         print("note:", "".join(filter(str.isprintable, note)), file=sys.stderr)
     table = backtest_table(forecasts)

@@ -5,10 +5,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from regimerisk.config.errors import InputError
+from regimerisk.config.settings import FileSettings
+from regimerisk.data import limits
+from regimerisk.data.files.archives import WORKBOOK_MARKS, gunzip, unzip
 from regimerisk.data.files.dates import holds_dates
 from regimerisk.data.files.decode import decode
 from regimerisk.data.files.delimited import (
@@ -20,9 +22,10 @@ from regimerisk.data.files.delimited import (
 from regimerisk.data.files.formats import read_table
 from regimerisk.data.files.heading import HEADER_SEARCH_LINES
 from regimerisk.data.files.names import plain, role_of
-from regimerisk.data.files.numbers import read_numbers
+from regimerisk.data.files.numbers import read_numbers, without_percent_signs
 from regimerisk.data.files.rows import read_rows
-from regimerisk.data.files.table import Table
+from regimerisk.data.files.table import UNSTATED, Table
+from regimerisk.data.files.workbooks import is_web_page
 from regimerisk.data.forecast_names import Heading, read_heading
 from regimerisk.models.arrays import FloatArray, IntArray
 from regimerisk.models.backtests.check import forecast_frame
@@ -45,6 +48,7 @@ class Request:
     conventions: Conventions
     losses: bool = False
     sort: bool = False
+    stated: FileSettings = UNSTATED
 
 
 @dataclass(frozen=True)
@@ -62,7 +66,8 @@ def read_forecasts(path: Path, request: Request) -> tuple[pd.DataFrame, list[str
     used = sorted({column for model in models for column in model.columns.values()})
     date = _find_date(table, request, used)
     ignored = [name for at, name in enumerate(table.header) if name and at not in (*used, date)]
-    table, in_percent = _without_percent_signs(table, used)
+    table, in_percent = without_percent_signs(table, used)
+    in_percent |= {column for column in used if read_heading(table.header[column]).percent}
 
     horizon = step = request.conventions.horizon or 1
     if date is None:
@@ -114,13 +119,17 @@ def _flag(name: str, value: object) -> str:
 
 def _read_table(path: Path, request: Request) -> Table:
     """A price file's header is found by its date column, and this one by its returns and VaR."""
+    name = str(path)
     try:
-        raw = path.read_bytes()
+        limits.require_within(name, path.stat().st_size, limits.MAX_FILE_BYTES, "bytes")
+        raw = unzip(gunzip(path.read_bytes(), name), name)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
-    if raw.startswith(b"PAR1"):
-        return read_table(path)
-    text = decode(raw, str(path))
+    if raw.startswith((b"PAR1", *WORKBOOK_MARKS)):
+        return read_table(path, request.stated)
+    text = decode(raw, name, request.stated.encoding)
+    if is_web_page(text.content):
+        return read_table(path, request.stated)
     lines = text.content.split(b"\n", HEADER_SEARCH_LINES)
     headers = [
         Header(number, separator, split_fields(line.decode().strip("\r"), separator))
@@ -141,16 +150,17 @@ def _read_table(path: Path, request: Request) -> Table:
     notes = list(text.notes)
     if any(line.strip() for line in lines[: header.line - 1]):
         notes.append(f"skipped {header.line - 1} line(s) above the header")
-    columns, places = read_ragged(b"\n".join(lines[header.line :]), header, str(path), notes)
+    columns, places = read_ragged(b"\n".join(lines[header.line :]), header, name, notes)
     if not places:
         raise InputError(f"{path}: no rows under line {header.line}, which is taken as the header.")
     return Table(
-        str(path),
+        name,
         header.names,
         columns,
         lambda row: f"line {places[row]}",
         header.separator,
         tuple(notes),
+        request.stated,
     )
 
 
@@ -259,23 +269,6 @@ def _find_date(table: Table, request: Request, used: list[int]) -> int | None:
         fix = "is not a date. Write dates as YYYY-MM-DD, or use --date none."
         raise table.cell_error(0, named[0], fix)
     return None
-
-
-def _without_percent_signs(table: Table, used: list[int]) -> tuple[Table, set[int]]:
-    """The table, and the columns that their cells or their name mark as percent."""
-    columns = list(table.columns)
-    marked = {column for column in used if read_heading(table.header[column]).percent}
-    for column in filter(table.is_text, used):
-        cells = table.text(column)
-        numbers = pc.match_substring_regex(cells, r"^\W*\d").to_numpy()
-        signed = numbers & pc.ends_with(cells, "%").to_numpy()
-        if signed.any():
-            if (bare := numbers & ~signed).any():
-                problem = "has no % sign, unlike others in its column. Write all of them one way."
-                raise table.cell_error(int(bare.argmax()), column, problem)
-            columns[column] = pc.replace_substring_regex(cells, r"(\d)[\s\pZ]*%$", r"\1")
-            marked.add(column)
-    return replace(table, columns=tuple(columns)), marked
 
 
 def _with_marked_units(stated: Conventions, model: _Model, in_percent: set[int]) -> Conventions:

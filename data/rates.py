@@ -6,17 +6,39 @@ import numpy as np
 import pandas as pd
 
 from regimerisk.config.errors import InputError
+from regimerisk.config.settings import FileSettings
 from regimerisk.data.files.formats import read_table
 from regimerisk.data.files.layout import find_date_column
-from regimerisk.data.files.numbers import holds_numbers
+from regimerisk.data.files.numbers import holds_numbers, without_percent_signs
 from regimerisk.data.files.rows import read_rows
+from regimerisk.data.files.table import UNSTATED
 
 LOWEST_PERCENT, HIGHEST_PERCENT = -10.0, 100.0
 
 
-def read_rates(path: Path | str) -> pd.Series:
-    """Yearly rates as fractions, by ascending date. Days with no rate are left out."""
-    table = read_table(Path(path).expanduser())
+def read_rates(path: Path | str, stated: FileSettings = UNSTATED) -> pd.Series:
+    """Yearly rates as fractions, by ascending date. Days with no rate are left out.
+
+    What is `stated` may be meant for the price files, so each choice is taken only when the
+    rates can't be read without it, and the refusal names its flag.
+    """
+    taken: dict[str, object] = {}
+    while True:
+        try:
+            return _read_rates(Path(path).expanduser(), FileSettings.model_validate(taken))
+        except InputError as error:
+            asked = {
+                key: value
+                for key, value in stated.model_dump(exclude_defaults=True).items()
+                if key not in taken and f"--{key.replace('_', '-').rstrip('s')}" in str(error)
+            }
+            if not asked:
+                raise
+            taken |= asked
+
+
+def _read_rates(path: Path, stated: FileSettings) -> pd.Series:
+    table = read_table(path, stated)
     date = find_date_column(table)
     columns = [at for at, label in enumerate(table.header) if at != date and label]
     if len(columns) > 1:
@@ -26,7 +48,7 @@ def read_rates(path: Path | str) -> pd.Series:
             f"{path}: found {len(columns)} columns of numbers. A rates file has a date column "
             "and one column of yearly rates in percent."
         )
-    rows = read_rows(table, date, columns)
+    rows = read_rows(without_percent_signs(table, columns)[0], date, columns)
     percent = rows.values[0]
     rates = pd.Series(percent / 100, rows.times.normalize().rename("date"), name="rate")
     known = ~np.isnan(percent)

@@ -27,7 +27,7 @@ class Snapshot:
 def take_snapshot(run: Run, settings: Settings, ingested: Ingested) -> Snapshot:
     rates = None
     if settings.portfolio.riskless_file and settings.portfolio.strategies:
-        rates = read_rates(settings.portfolio.riskless_file)
+        rates = read_rates(settings.portfolio.riskless_file, settings.files)
     return _record(run, settings, ingested, newest_load(run.warehouse), rates)
 
 

@@ -28,7 +28,9 @@ _WEEKDAY = (
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun|lun|mar|m[ie]|jue|jeu|gio|v[ie]|sab|sam|d[io]|mo|fr|s[aoe]"
     r"|ter|qu|maa|wo|vr|z[ao])[a-z]*(?:-feira)?\.?,? )?"
 )
-_WEEKDAY_AFTER = r"(?:,? ?\(\w{1,9}\)|,? ?(?:星期|周|週)\w|,? (?:mon|tue|wed|thu|fri|sat|sun)[a-z]*)?"
+_WEEKDAY_AFTER = (
+    r"(?:,? ?\(\w{1,9}\)|,? ?(?:星期|周|週)\w|,? (?:mon|tue|wed|thu|fri|sat|sun)[a-z]*)?"
+)
 _TIME = (
     r"(?:(?:t|:|,? )(?P<hour>\d\d?):(?P<minute>\d\d)(?::\d\d(?:[.,]\d+)?)?"
     r"(?: ?(?P<half>[ap])\.? ?m\.?)?)?"
@@ -45,7 +47,7 @@ _FORMS = tuple(
     (re.compile(_WEEKDAY + form + _WEEKDAY_AFTER + _TIME), orders)
     for form, orders in (
         (rf"(?P<a>\d{{4}}){_MARK}(?P<b>\d\d?|{_NAME})\.?{_MARK}(?P<c>\d\d?)\.?", ("ymd",)),
-        (r"(?P<a>(?:18|19|20)\d\d)(?P<b>[01]\d)(?P<c>[0-3]\d)(?:\.0+|t?000000)?", ("ymd",)),
+        (r"(?P<a>(?:18|19|20)\d\d)(?P<b>[01]\d)(?P<c>[0-3]\d)(?:\.0+)?", ("ymd",)),
         (r"(?P<a>\d{4}|\d\d) ?[年년] ?(?P<b>\d\d?) ?[月월] ?(?P<c>\d\d?) ?[日일号]?", ("ymd",)),
         (rf"(?P<a>\d\d?)(?P<mark> ?[-/.] ?)(?P<b>\d\d?)(?P=mark){_YEAR}\.?", _ANY_ORDER),
         (
@@ -55,6 +57,7 @@ _FORMS = tuple(
         (rf"(?P<a>{_NAME})[-./ ]*(?P<b>\d\d?){_ORDINAL}[-,/. ]+{_YEAR}", ("mdy",)),
     )
 )
+_COMPACT_TIME = re.compile(r"^((?:19|20)\d{6})[t ]?(\d\d)(\d\d)(?:\d\d)?(?!\d)")
 _UTC = re.compile(r"z|utc|gmt|(utc|gmt)? ?[+-]00?(:?00)?")
 
 
@@ -71,7 +74,7 @@ class Spelling(NamedTuple):
 def spelling_of(cell: str) -> Spelling | None:
     if len(cell) > _LONGEST_CELL:
         return None
-    cell = _folded(cell)
+    cell = _COMPACT_TIME.sub(r"\1 \2:\3", _folded(cell))
     for form, orders in _FORMS:
         if not (match := form.fullmatch(cell)):
             continue

@@ -22,6 +22,7 @@ _COUNT = re.compile(r"-?[0-9]{1,19}([.,][0-9]+)?(e\+?[0-9]{1,2})?")
 _SERIALS = (10_000, 80_000)  # 1927 to 2119; smaller numbers are more likely years or row numbers
 _SERIAL_OF_1970, _DAYS_TO_1904 = 25_569, 1_462
 _UNIX_UNITS = {"seconds": 1, "milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}
+_AHEAD = dt.timedelta(days=31)
 _FEWEST_FOR_CALENDAR = 5
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _FIX = "Write dates as YYYY-MM-DD."
@@ -106,7 +107,8 @@ def _from_typed(cells: pa.Array) -> tuple[Days, bool]:
 def _from_counts(cells: list[str], notes: list[str]) -> tuple[Days, bool] | None:
     """Excel serials or Unix times, and whether they are in UTC; None for other cells."""
     numeric = np.array([bool(_COUNT.fullmatch(cell)) for cell in cells])
-    if 2 * numeric.sum() <= len(cells) or any(map(looks_like_date, cells[:50])):
+    spelt = sum(map(looks_like_date, cells[:50]))
+    if 2 * numeric.sum() <= len(cells) or 2 * spelt >= len(cells[:50]):
         return None
     _refuse(~numeric, _NO_DATE)
     counts = np.array([float(cell.replace(",", ".")) for cell in cells])
@@ -119,9 +121,10 @@ def _from_counts(cells: list[str], notes: list[str]) -> tuple[Days, bool] | None
         system = "1904, as their weekdays show" if from_1904 else "1900"
         notes.append(f"dates are Excel serials, counted from {system}")
         return times, False
+    latest = (dt.datetime.now(dt.UTC) + _AHEAD).timestamp()
     for unit, per_second in _UNIX_UNITS.items():
         seconds = counts / per_second
-        if 1e8 <= size / per_second <= 4e9 and np.abs(seconds).max() < 7e9:
+        if 1e8 <= size / per_second <= latest and np.abs(seconds).max() < 7e9:
             notes.append(f"dates are Unix {unit}, read in UTC")
             return np.floor(seconds).astype("datetime64[s]"), True
     return None
@@ -151,7 +154,7 @@ def _read_as(order: str, spellings: list[Spelling]) -> Days:
             for it, own in zip(spellings, orders, strict=True)
         ]
     ).T
-    latest = dt.datetime.now(dt.UTC).date() + dt.timedelta(days=31)
+    latest = dt.datetime.now(dt.UTC).date() + _AHEAD
     near = latest.year - (latest.year - year) % 100
     near -= 100 * ((near == latest.year) & (100 * month + day > 100 * latest.month + latest.day))
     return evidence.make_days(np.where([it.short_year for it in spellings], near, year), month, day)
@@ -162,7 +165,9 @@ def _settle_order(
 ) -> Days:
     """One order for the whole column: the only possible one, or the calendar's clear choice."""
     open_orders = {it.orders for it in spellings if len(it.orders) > 1}
-    orders = [order for order in _ORDERS if any(order in some for some in open_orders)] or ["ymd"]
+    orders = [order for order in ("dmy", "mdy") if any(order in some for some in open_orders)]
+    if all("ymd" in some for some in open_orders):
+        orders.append("ymd")
     readings = {order: _read_as(order, spellings) for order in orders}
     unreal = {order: np.isnat(days) for order, days in readings.items()}
     _refuse(np.logical_and.reduce(list(unreal.values())), f"is not a real date. {_FIX}")

@@ -45,7 +45,7 @@ def undecorated(cells: pa.ChunkedArray) -> pa.ChunkedArray:
         return cells
     some = cells.filter(decorated)
     if not pc.all(pc.string_is_ascii(some)).as_py():
-        some = pc.utf8_normalize(some, "NFKC")
+        some = pc.utf8_trim(pc.utf8_normalize(some, "NFKC"), " ")
     for pattern, replacement in _REWRITES:
         if pc.any(pc.match_substring_regex(some, pattern)).as_py():
             some = pc.replace_substring_regex(some, pattern, replacement)

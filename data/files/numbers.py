@@ -1,5 +1,7 @@
 """From columns to floats. One decimal mark holds for a file, and its cells must show which."""
 
+from dataclasses import replace
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -12,6 +14,7 @@ _MARKS = {"point": ".", "comma": ","}
 _GROUP_MARKS = {".": ", '", ",": ". '"}  # by decimal mark
 _EITHER_WAY = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}(e\d+)?$"
 _NUMBER = rf"^\W*{CURRENCY}?\W*\p{{Nd}}[^\pL_]*([eE].\d*|{CURRENCY}|[.,]\d+ ?{MAGNITUDE})?$"
+_PERCENT = r"(\p{Nd}\)?)[\s\pZ]*[%\x{ff05}](\)?)$"
 _SAMPLE = 1000
 _FIX = "Write numbers as 1234.5, and leave a missing one empty."
 
@@ -31,7 +34,7 @@ def read_numbers(table: Table, columns: list[int]) -> tuple[list[NDArray[np.floa
         else:
             raise table.type_error(column, "numbers")
 
-    notes = []
+    notes: list[str] = []
     plain = {column: _plain_numbers(table, column) for column in texts}
     hard = [column for column, numbers in plain.items() if numbers is None]
     mark = _MARKS.get(table.stated.decimal or "")
@@ -39,7 +42,7 @@ def read_numbers(table: Table, columns: list[int]) -> tuple[list[NDArray[np.floa
     if mark == "," or not (mark or shown):
         hard = texts
     spelt = {column: undecorated(_present(table, column)) for column in hard}
-    mark = mark or ("." if shown else _decimal_mark(table, spelt))
+    mark = mark or ("." if shown else _decimal_mark(table, spelt, notes))
     if mark == ",":
         notes.append("numbers have a decimal comma")
     for column, numbers in plain.items():
@@ -48,6 +51,22 @@ def read_numbers(table: Table, columns: list[int]) -> tuple[list[NDArray[np.floa
         else:
             values[column] = numbers
     return [values[column] for column in columns], notes
+
+
+def without_percent_signs(table: Table, used: list[int]) -> tuple[Table, set[int]]:
+    """The table, and the columns whose cells had the sign."""
+    columns, marked = list(table.columns), set()
+    for column in filter(table.is_text, used):
+        cells = table.text(column)
+        numbers = pc.match_substring_regex(cells, r"^\W*\p{Nd}[^\pL]*([eE][^\pL]*)?$").to_numpy()
+        signed = numbers & pc.match_substring_regex(cells, _PERCENT).to_numpy()
+        if signed.any():
+            if (bare := numbers & ~signed).any():
+                problem = "has no % sign, unlike others in its column. Write all of them one way."
+                raise table.cell_error(int(bare.argmax()), column, problem)
+            columns[column] = pc.replace_substring_regex(cells, _PERCENT, r"\1\2")
+            marked.add(column)
+    return replace(table, columns=tuple(columns)), marked
 
 
 def holds_numbers(table: Table, column: int) -> bool:
@@ -110,13 +129,16 @@ def _shows_point(table: Table, column: int) -> bool:
 
 
 def _misfits(cells: pa.ChunkedArray, mark: str) -> pa.ChunkedArray:
-    group = f"[{_GROUP_MARKS[mark]}]"
-    whole = rf"(\d+|[1-9]\d{{0,2}}({group}\d{{3}})+|[1-9]\d?({group}\d\d)+{group}\d{{3}})"
+    grouped = "|".join(
+        rf"[1-9]\d{{0,2}}([{group}]\d{{3}})+|[1-9]\d?([{group}]\d\d)+[{group}]\d{{3}}"
+        for group in _GROUP_MARKS[mark]
+    )
+    whole = rf"(\d+|{grouped})"
     number = rf"(?i)^[+-]?(({whole}([{mark}]\d*)?|[{mark}]\d+)(e[+-]?\d+)?|inf|infinity)$"
     return pc.invert(pc.match_substring_regex(cells, number)).fill_null(False)
 
 
-def _decimal_mark(table: Table, texts: Texts) -> str:
+def _decimal_mark(table: Table, texts: Texts, notes: list[str]) -> str:
     """The mark that more cells fit; if all fit both, the one that the rest of the file shows."""
     for rows in (_SAMPLE, None):
         point, comma = (
@@ -132,7 +154,8 @@ def _decimal_mark(table: Table, texts: Texts) -> str:
     hints = hints or _hints_from_other_columns(table, texts)
     if len(hints) == 1:
         return hints.pop() or "."
-    if not hints and table.separator != ";" and not any(_any(texts[at], ",") for at in marked):
+    if not hints and table.separator == "," and not any(_any(texts[at], ",") for at in marked):
+        notes.append("points are read as decimal; if they part thousands, say --decimal comma")
         return "."
     raise table.cell_error(
         pc.index(pc.match_substring_regex(texts[marked[0]], _EITHER_WAY), True).as_py(),

@@ -134,3 +134,21 @@ def test_only_overlapping_periods_are_thinned(check, frame):
 def test_what_a_name_says(label, meaning):
     heading = read_heading(label)
     assert (heading.role, heading.tail, heading.percent) == meaning
+
+
+@pytest.mark.parametrize("dated", [True, False])
+def test_a_workbook_is_read_from_the_sheet_named(cli, frame, tmp_path, dated):
+    with pd.ExcelWriter(path := tmp_path / "mine.xlsx") as book:
+        frame[:50].to_excel(book, sheet_name="old", index=dated)
+        frame.to_excel(book, sheet_name="new", index=dated, startrow=2)
+    assert "--sheet" in cli("check", path, *TAIL, status=2).err
+    [row] = json.loads(cli("check", path, *TAIL, "--sheet", "new", "--format", "json").out)
+    assert_same(row, frame)
+
+
+def test_the_file_flags_are_honoured(check, frame):
+    dialect = {"sep": ";", "decimal": ",", "date_format": "%d.%m.%y", "compression": "gzip"}
+    assert_same(check(frame, *TAIL, **dialect)[0], frame)
+    for flag in ("--date-order mdy", "--decimal point"):
+        assert flag in check(frame, *TAIL, *flag.split(), status=2, **dialect)
+    assert "encoding" in check(frame, *TAIL, "--encoding", "nonsense", status=2)

@@ -1,6 +1,8 @@
+import pandas as pd
 import pytest
 
 from regimerisk.config.errors import InputError
+from regimerisk.config.settings import FileSettings
 from regimerisk.data.rates import read_rates
 
 
@@ -29,3 +31,11 @@ def test_bad_rates_are_refused(tmp_path, content, message):
 
 def test_treasury_bills(market_data):
     assert read_rates(market_data / "rates" / "DTB3.csv")["1954-01-04"] == pytest.approx(0.0133)
+
+
+def test_a_flag_reaches_the_rates_only_where_they_need_it(tmp_path):
+    path, stated = tmp_path / "rates.csv", FileSettings(date_order="dmy", decimal="comma")
+    path.write_text("date,rate\n01/02/2024,4.25%\n")
+    with pytest.raises(InputError, match="--date-order"):
+        read_rates(path)
+    assert read_rates(path, stated).to_dict() == {pd.Timestamp("2024-02-01"): 0.0425}
