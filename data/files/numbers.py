@@ -1,5 +1,6 @@
 """From columns to floats. One decimal mark holds for a file, and its cells must show which."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -193,10 +194,17 @@ def _hints_from_other_columns(table: Table, texts: Texts) -> set[str | None]:
 
 
 def _convert(table: Table, column: int, cells: pa.ChunkedArray, mark: str) -> NDArray[np.float64]:
+    if not pc.any(pc.match_substring(cells, _GROUP_MARKS[mark][0])).as_py():
+        with suppress(pa.ArrowInvalid):  # with no thousands to check, the cast is check enough
+            return _floats(cells, mark)
     if (row := pc.index(_misfits(cells, mark), True).as_py()) >= 0:
         if stated := table.stated.decimal:
             raise table.cell_error(row, column, f"is not a number under --decimal {stated}. {_FIX}")
         raise table.cell_error(row, column, f"is not a number like the others. {_FIX}")
     for group in _GROUP_MARKS[mark]:
         cells = pc.replace_substring(cells, group, "")
+    return _floats(cells, mark)
+
+
+def _floats(cells: pa.ChunkedArray, mark: str) -> NDArray[np.float64]:
     return np.asarray(pc.replace_substring(cells, mark, ".").cast(pa.float64()).to_numpy())
