@@ -121,6 +121,9 @@ def ingest(
     symbol: Annotated[
         str | None, typer.Option(help="For a file that names none; else the file's stem.")
     ] = None,
+    replace: Annotated[
+        bool, typer.Option("--replace", help="Retire what earlier files gave for these symbols.")
+    ] = False,
     date_order: DateOrder = None,
     decimal: DecimalMark = None,
     encoding: Encoding = None,
@@ -138,7 +141,7 @@ def ingest(
     from regimerisk.flows.ingest import ingest_files
 
     files = file_choices(date_order, decimal, encoding, sheet, column)
-    _summarise(folder, ingest_files(folder, paths, symbol, config, files))
+    _summarise(folder, ingest_files(folder, paths, symbol, config, files, replace))
 
 
 def _data_parameters(

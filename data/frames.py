@@ -6,6 +6,7 @@ rows as they found them, duplicates, zeros and negatives included; judging them 
 """
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,15 @@ import pandas as pd
 VALUE_COLUMNS = ("open", "high", "low", "close", "adj_close", "volume")
 PRICE_COLUMNS = ("symbol", "date", *VALUE_COLUMNS)
 DATE_TYPE = "datetime64[us]"
+
+
+class Conflict(NamedTuple):
+    """A disagreement between a file and other prices of its symbol."""
+
+    symbol: str
+    date: np.datetime64 | None
+    rule: str
+    detail: str
 
 
 @dataclass(frozen=True)
@@ -24,16 +34,19 @@ class Load:
     notes: tuple[str, ...] = ()  # what was understood: columns, rows skipped and why
     failures: dict[str, str] = field(default_factory=dict)  # the cause, by symbol
     whole: tuple[str, ...] = ()  # symbols whose stored rows are retired where this load lacks them
+    conflicts: tuple[Conflict, ...] = ()
 
 
 def price_frame(rows: pd.DataFrame | None = None) -> pd.DataFrame:
     """Give `rows` exactly the price frame's columns and types; with none, an empty price frame."""
     if rows is None:
         rows = pd.DataFrame({"symbol": [], "date": []})
-    frame = rows.reset_index(drop=True).reindex(columns=list(PRICE_COLUMNS))
-    return frame.astype(
-        {"symbol": "str", "date": DATE_TYPE, **dict.fromkeys(VALUE_COLUMNS, np.float64)}
-    )
+    rows = rows.reset_index(drop=True)
+    columns = {"symbol": rows["symbol"].astype("str"), "date": rows["date"].astype(DATE_TYPE)}
+    # The absent columns share one array, which pandas copies for any that is written to.
+    blank = pd.Series(np.nan, rows.index) if {*VALUE_COLUMNS} - {*rows.columns} else None
+    values = {name: rows[name].astype(float) if name in rows else blank for name in VALUE_COLUMNS}
+    return pd.DataFrame(columns | values, copy=False)
 
 
 def join_prices(frames: list[pd.DataFrame]) -> pd.DataFrame:

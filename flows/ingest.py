@@ -5,14 +5,23 @@ from typing import Any
 
 from regimerisk.config.loading import load_settings
 from regimerisk.config.settings import DataSettings, Settings
+from regimerisk.sql.prices import newest_load
+from regimerisk.sql.warehouse import open_for_writing
+from regimerisk.tasks.conflicts import reconcile
 from regimerisk.tasks.ingest import Ingested, read_files, store_load
 from regimerisk.tasks.lifecycle import open_run
 from regimerisk.tasks.snapshot import take_snapshot
-from regimerisk.tasks.validate import validate
+from regimerisk.tasks.stage import say
+from regimerisk.tasks.validate import judge_prices
 
 
 def ingest_files(
-    home: Path, paths: list[Path], symbol: str | None, config: str | None, files: dict[str, Any]
+    home: Path,
+    paths: list[Path],
+    symbol: str | None,
+    config: str | None,
+    files: dict[str, Any],
+    replace: bool = False,
 ) -> str:
     """Store and validate the files' prices, and return the run's id."""
     configured = load_settings(home, config, files=files)
@@ -20,8 +29,15 @@ def ingest_files(
     data = DataSettings(prices=tuple(path.resolve() for path in paths), calendars=calendars)
     settings = Settings(data=data, files=configured.files)
     load = read_files(paths, settings.files, symbol)
+    with open_for_writing(home, say) as warehouse:  # a refusal here leaves not even a failed run
+        checked, checked_at = reconcile(warehouse, load, replace), newest_load(warehouse)
     with open_run(home, "ingest", settings.model_dump_json(include={"data", "files"})) as run:
-        store_load(run.warehouse, load, "file")
-        ingested = Ingested({"file": tuple(sorted(load.prices["symbol"].unique()))}, load.failures)
-        validate.fn(run, settings, take_snapshot(run, settings, ingested))
+        if newest_load(run.warehouse) != checked_at:  # another writer came between
+            checked = reconcile(run.warehouse, load, replace)
+        store_load(run.warehouse, checked, "file")
+        symbols = tuple(sorted(load.prices["symbol"].unique()))
+        ingested = Ingested({"file": symbols}, load.failures, checked.conflicts)
+        del load, checked
+        for _ in judge_prices(run, settings, take_snapshot(run, settings, ingested)):
+            pass  # only the findings are wanted
     return run.id

@@ -175,7 +175,9 @@ def _strategies(database: Database, run_id: str) -> Table:
 def _notes(database: Database, run_id: str) -> list[str]:
     problems = database.rows(
         """SELECT symbol, action, detail FROM quality_findings
-        WHERE run_id = ? AND (action IN ('set_aside', 'skipped') OR rule = 'not_loaded')
+        WHERE run_id = ? AND (action IN ('set_aside', 'skipped') OR rule IN (
+            'not_loaded', 'conflicts_with_stored', 'files_disagree', 'sources_disagree'
+        ))
         ORDER BY symbol NULLS FIRST, detail""",
         run_id,
     )

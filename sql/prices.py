@@ -121,6 +121,30 @@ def stored_symbols(warehouse: Warehouse, source: str) -> list[str]:
     return [symbol for (symbol,) in warehouse.rows(query, source)]
 
 
+def stored_sources(warehouse: Warehouse) -> list[str]:
+    return [
+        name for (name,) in warehouse.rows("SELECT DISTINCT source FROM store.loads ORDER BY 1")
+    ]
+
+
+def stored_batches(warehouse: Warehouse, source: str, symbols: Sequence[str]) -> list[list[str]]:
+    """Those of `symbols` that the source holds, sorted, in groups small enough to read at once."""
+    sizes = warehouse.rows(
+        """SELECT symbol, count(*) FILTER (replaced_by IS NULL) FROM store.price_versions
+        WHERE source = $1 AND symbol BETWEEN $3 AND $4 AND symbol IN (SELECT unnest($2::VARCHAR[]))
+        GROUP BY symbol ORDER BY symbol""",
+        source,
+        list(symbols),
+        min(symbols, default=""),
+        max(symbols, default=""),
+    )
+    batches: dict[int, list[str]] = {}
+    numbers = _batch_numbers(np.array([size for _, size in sizes], dtype=np.intp))
+    for (symbol, _), number in zip(sizes, numbers.tolist(), strict=True):
+        batches.setdefault(number, []).append(symbol)
+    return list(batches.values())
+
+
 def stored_prices(
     warehouse: Warehouse,
     source: str,
@@ -130,16 +154,18 @@ def stored_prices(
     load_id: int | None = None,
 ) -> pd.DataFrame:
     """One source's prices, repeated dates included, as they stand or stood after `load_id`."""
-    return warehouse.frame(
-        f"""SELECT symbol, date, {", ".join(_VALUES)} FROM store.price_versions
+    return warehouse.large_frame(
+        f"""SELECT symbol, date::TIMESTAMP AS date, {", ".join(_VALUES)} FROM store.price_versions
         WHERE source = $1 AND symbol IN (SELECT unnest($2::VARCHAR[])) AND date BETWEEN $3 AND $4
-        AND load_id <= $5 AND (replaced_by IS NULL OR replaced_by > $5)
+        AND symbol BETWEEN $6 AND $7 AND load_id <= $5 AND (replaced_by IS NULL OR replaced_by > $5)
         ORDER BY symbol, date, copy DESC""",
         source,
         list(symbols),
         start or dt.date.min,
         end or dt.date.max,
         newest_load(warehouse) if load_id is None else load_id,
+        min(symbols, default=""),  # the range lets DuckDB skip most of the table
+        max(symbols, default=""),
     )
 
 

@@ -12,6 +12,8 @@ from regimerisk.sql.runs import Run, update_run
 from regimerisk.sql.warehouse import Warehouse
 
 TOLERANCE = 1e-9
+OF_THE_LOAD = "load"
+"""The subject of findings about a run's own load, which no other run may adopt."""
 
 
 def frame_digest(frame: pd.DataFrame) -> int:
@@ -116,11 +118,14 @@ def past_rates(warehouse: Warehouse, run_id: str) -> pd.Series | None:
 def adopt_results(run: Run, earlier: str) -> None:
     """Give the run all the results of an earlier one."""
     with run.warehouse.transaction():
-        run.warehouse.rows("DELETE FROM store.run_parts WHERE run_id = ?", run.id)
-        for table in ("run_parts", "var_backtests", "portfolio_metrics"):
+        shared = f"(method NOTNULL OR subject IS DISTINCT FROM '{OF_THE_LOAD}')"
+        run.warehouse.rows(f"DELETE FROM store.run_parts WHERE run_id = ? AND {shared}", run.id)
+        tables = {"run_parts": shared, "var_backtests": "true", "portfolio_metrics": "true"}
+        for table, adopted in tables.items():
             run.warehouse.rows(
                 f"""INSERT INTO store.{table}
-                SELECT * REPLACE (? AS run_id) FROM store.{table} WHERE run_id = ?""",
+                SELECT * REPLACE (? AS run_id) FROM store.{table}
+                WHERE run_id = ? AND {adopted}""",
                 run.id,
                 earlier,
             )

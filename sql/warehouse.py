@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 PUBLISHED_NAME = "warehouse.duckdb"
 # DuckDB 1.x clients can't open files of the default format, and it can't be lowered later.
 _STORAGE_VERSION = "v1.0.0"
+_MEMORY = "1GB"  # past this, a writer drops cached blocks and spills to disk
 _EXPLAIN = re.compile(r"\s*EXPLAIN\s*(ANALY[SZ]E\b|\([\w\s,]*\))?", re.IGNORECASE)
 _OFFLINE: dict[str, Any] = {
     "autoinstall_known_extensions": False,
@@ -45,6 +46,11 @@ class Database:
 
     def frame(self, query: str, *values: Any) -> "pd.DataFrame":
         return self.connection.execute(query, values).df()
+
+    def large_frame(self, query: str, *values: Any) -> "pd.DataFrame":
+        """A frame of text, timestamps and doubles, made with no Python object per cell."""
+        frame: pd.DataFrame = self.connection.sql(query, params=values).to_arrow_table().to_pandas()
+        return frame
 
     def select(self, query: str) -> tuple[list[str], Iterator[Sequence[Any]]]:
         """The column names and rows of a user's query, which may only read."""
@@ -240,7 +246,7 @@ def published_file(home: Path) -> Path:
 
 
 def _connect_for_writing(path: Path) -> duckdb.DuckDBPyConnection:
-    config = _OFFLINE | {"storage_compatibility_version": _STORAGE_VERSION}
+    config = _OFFLINE | {"storage_compatibility_version": _STORAGE_VERSION, "memory_limit": _MEMORY}
     connection = duckdb.connect(path, config=config)
     return connection.execute("SET enable_progress_bar = false")
 

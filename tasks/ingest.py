@@ -12,12 +12,13 @@ from regimerisk.config.errors import InputError, RegimeriskError
 from regimerisk.config.settings import FileSettings, Settings
 from regimerisk.data.demo import load_demo
 from regimerisk.data.files import price_files, read_prices
-from regimerisk.data.frames import Load, join_prices
+from regimerisk.data.frames import Conflict, Load, join_prices
 from regimerisk.data.rules.nature import refuse_other_data
 from regimerisk.data.symbols import DEFAULT_SYMBOLS
 from regimerisk.data.yahoo import fetch_yahoo
 from regimerisk.sql.prices import store_prices, stored_prices, stored_symbols
 from regimerisk.sql.warehouse import Warehouse
+from regimerisk.tasks.conflicts import conflicts_between, reconcile
 from regimerisk.tasks.stage import say, stage
 
 
@@ -27,6 +28,7 @@ class Ingested:
     """The symbols that the run is to use, by source."""
     failures: dict[str, str]
     """Why a symbol could not be loaded."""
+    conflicts: tuple[Conflict, ...] = ()
 
 
 def _worth_retrying(task: Any, task_run: Any, state: Any) -> bool:
@@ -56,8 +58,10 @@ def ingest(warehouse: Warehouse, settings: Settings) -> Ingested:
         return Ingested({"file": _choose(data.symbols, held)}, {})
     load = load_demo() if data.source == "demo" else read_files(data.prices, settings.files)
     symbols = _choose(data.symbols, sorted(load.prices["symbol"].unique()))
+    if data.source == "file":
+        load = reconcile(warehouse, load)
     store_load(warehouse, load, data.source)
-    return Ingested({data.source: symbols}, {} if data.symbols else load.failures)
+    return Ingested({data.source: symbols}, {} if data.symbols else load.failures, load.conflicts)
 
 
 def all_stored(warehouse: Warehouse, wanted: Sequence[str]) -> Ingested:
@@ -79,6 +83,7 @@ def read_files(paths: Sequence[Path], stated: FileSettings, symbol: str | None =
         ", ".join(load.origin for load in loads),
         tuple(note for load in loads for note in load.notes),
         {symbol: why for load in loads for symbol, why in load.failures.items()},
+        conflicts=conflicts_between(loads),
     )
 
 

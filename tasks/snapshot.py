@@ -1,22 +1,32 @@
 """Fixing what a run is made from: prices as they stand, or as they stood for a past run."""
 
+import hashlib
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
 from regimerisk.config.settings import Settings
-from regimerisk.data.frames import join_prices
+from regimerisk.data.frames import DATE_TYPE, Conflict
 from regimerisk.data.rates import read_rates
 from regimerisk.models.arrays import digest
-from regimerisk.sql.prices import newest_load, past_inputs, record_inputs, stored_prices
-from regimerisk.sql.results import frame_digest, past_rates, store_parts
+from regimerisk.sql.prices import (
+    newest_load,
+    past_inputs,
+    record_inputs,
+    stored_batches,
+    stored_prices,
+)
+from regimerisk.sql.results import OF_THE_LOAD, frame_digest, past_rates, store_parts
 from regimerisk.sql.runs import Run, update_run
 from regimerisk.tasks.ingest import Ingested
 
 
 @dataclass(frozen=True)
 class Snapshot:
-    prices: pd.DataFrame
+    batches: list[tuple[str, list[str]]]
+    """A source and some of its symbols, whose prices are read together."""
+    load_id: int
     symbols: list[str]
     """All that were asked for, with prices or without."""
     failures: dict[str, str]
@@ -28,6 +38,7 @@ def take_snapshot(run: Run, settings: Settings, ingested: Ingested) -> Snapshot:
     rates = None
     if settings.portfolio.riskless_file and settings.portfolio.strategies:
         rates = read_rates(settings.portfolio.riskless_file, settings.files)
+    _store_conflicts(run, ingested.conflicts)
     return _record(run, settings, ingested, newest_load(run.warehouse), rates)
 
 
@@ -38,16 +49,30 @@ def recover_snapshot(run: Run, settings: Settings, past_run: str) -> Snapshot:
     return _record(run, settings, Ingested(symbols, {}), load_id, rates)
 
 
+def _store_conflicts(run: Run, conflicts: tuple[Conflict, ...]) -> None:
+    dates = np.array([each.date for each in conflicts], "datetime64[D]").astype(DATE_TYPE)
+    table = pd.DataFrame([each._replace(date=None) for each in conflicts], columns=Conflict._fields)
+    table = table.assign(date=dates, severity="warning", action="kept")
+    store_parts(run, "findings", table, subject=OF_THE_LOAD)
+
+
 def _record(
     run: Run, settings: Settings, ingested: Ingested, load_id: int, rates: pd.Series | None
 ) -> Snapshot:
-    data, warehouse, frames = settings.data, run.warehouse, []
+    data, warehouse, hashed = settings.data, run.warehouse, hashlib.sha256()
+    batches = [
+        (source, batch)
+        for source, symbols in sorted(ingested.symbols.items())
+        for batch in stored_batches(warehouse, source, symbols)
+    ]
     with warehouse.transaction():
-        for source, symbols in ingested.symbols.items():
-            frames.append(stored_prices(warehouse, source, symbols, data.start, data.end, load_id))
-            record_inputs(warehouse, run.id, source, frames[-1], load_id)
-        prices = join_prices(frames)
-        data_hash = frame_digest(prices)
+        for source, batch in batches:
+            prices = stored_prices(warehouse, source, batch, data.start, data.end, load_id)
+            record_inputs(warehouse, run.id, source, prices, load_id)
+            # One hash per row, in one stream, so it does not matter where the batches are cut.
+            rows = pd.util.hash_pandas_object(prices.astype({"symbol": "category"}), index=False)
+            hashed.update(rows.to_numpy().tobytes())
+        data_hash = digest(hashed.hexdigest())
         if rates is not None:
             dates = pd.DatetimeIndex(rates.index).as_unit("us")
             table = pd.DataFrame({"date": dates, "rate": rates.to_numpy()})
@@ -55,4 +80,4 @@ def _record(
             data_hash = digest(data_hash, frame_digest(table))
         update_run(run, data_hash=f"{data_hash % 2**64:016x}")
     expected = [symbol for symbols in ingested.symbols.values() for symbol in symbols]
-    return Snapshot(prices, expected, ingested.failures, rates, data_hash)
+    return Snapshot(batches, load_id, expected, ingested.failures, rates, data_hash)

@@ -1,19 +1,23 @@
 """Stage 2: judge the prices, and store what was found."""
 
 import logging
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from regimerisk.config.errors import RegimeriskError
 from regimerisk.config.settings import Settings
+from regimerisk.data.frames import price_frame
 from regimerisk.data.symbols import is_index
+from regimerisk.data.validation import Validation
 from regimerisk.data.validation import validate as validate_prices
+from regimerisk.sql.prices import stored_prices
 from regimerisk.sql.results import store_parts
 from regimerisk.sql.runs import Run, update_run
 from regimerisk.tasks.snapshot import Snapshot
-from regimerisk.tasks.stage import say, stage
+from regimerisk.tasks.stage import progress, say, stage
 
 _FINDING = ["symbol", "date", "rule", "severity", "action", "detail"]
 
@@ -33,20 +37,61 @@ NO_MARKET = Market(pd.DataFrame(), pd.DataFrame(), (), None)
 
 @stage("validate")
 def validate(run: Run, settings: Settings, snapshot: Snapshot) -> Market:
-    data = settings.data
-    result = validate_prices(snapshot.prices, symbols=snapshot.symbols, calendars=data.calendars)
+    results = list(judge_prices(run, settings, snapshot))
+    dates = pd.DatetimeIndex(
+        np.unique(np.concatenate([each.closes.index for each in results])), name="date"
+    )
+    closes, log_ranges = [each.closes for each in results], [each.log_ranges for each in results]
+    del results
+    market = Market(_join(closes, dates), _join(log_ranges, dates), (), snapshot.riskless_rates)
+    named = settings.data.indices
+    return replace(market, indices=tuple(s for s in market.closes if is_index(s) or s in named))
+
+
+def judge_prices(run: Run, settings: Settings, snapshot: Snapshot) -> Iterator[Validation]:
+    """Validate batch by batch. After the last, store the findings, and fail if nothing is usable."""
+    findings, last_days, usable = [], [], 0
+    set_aside: dict[str, str] = {}
+    for result in _validations(run, settings, snapshot):
+        findings.append(result.findings)
+        set_aside |= result.set_aside
+        last_days += list(result.closes.index[-1:])
+        usable += result.closes.shape[1]
+        yield result
+    found = pd.concat(findings, ignore_index=True)
     with run.warehouse.transaction():
-        update_run(run, as_of=None if result.closes.empty else result.closes.index[-1].date())
-        store_parts(run, "findings", result.findings, result.findings["symbol"])
+        update_run(run, as_of=max(last_days).date() if usable else None)
+        store_parts(run, "findings", found, found["symbol"])
         add_findings(run, "not_loaded", "kept", snapshot.failures.items())
-    for symbol, reason in list(result.set_aside.items())[:20]:
+    reasons = sorted(set_aside.items())
+    for symbol, reason in reasons[:20]:
         say(f"{symbol} is set aside: {reason}", logging.WARNING)
-    if result.closes.empty:
-        reasons = "; ".join(f"{s}: {why}" for s, why in list(result.set_aside.items())[:5])
-        raise RegimeriskError(f"no series can be used ({reasons})")
-    say(f"Validated {result.closes.shape[1]:,} series; findings: {len(result.findings):,}")
-    indices = tuple(name for name in result.closes if is_index(name) or name in data.indices)
-    return Market(result.closes, result.log_ranges, indices, snapshot.riskless_rates)
+    if not usable:
+        listed = "; ".join(f"{symbol}: {why}" for symbol, why in reasons[:5])
+        raise RegimeriskError(f"no series can be used ({listed})")
+    say(f"Validated {usable:,} series; findings: {len(found):,}")
+
+
+def _validations(run: Run, settings: Settings, snapshot: Snapshot) -> Iterator[Validation]:
+    data, report = settings.data, progress("Validating", "batches")
+    held = {symbol for _, batch in snapshot.batches for symbol in batch}
+    absent = [symbol for symbol in snapshot.symbols if symbol not in held]
+    if absent or not held:
+        yield validate_prices(price_frame(), symbols=absent, calendars=data.calendars)
+    for done, (source, batch) in enumerate(snapshot.batches):
+        report(done, len(snapshot.batches))
+        prices = stored_prices(run.warehouse, source, batch, data.start, data.end, snapshot.load_id)
+        yield validate_prices(prices, symbols=batch, calendars=data.calendars)
+
+
+def _join(parts: list[pd.DataFrame], dates: pd.DatetimeIndex) -> pd.DataFrame:
+    """The parts side by side, by symbol. It empties `parts`, to free each once it is copied."""
+    names = pd.Index(sorted(name for part in parts for name in part.columns), dtype="str")
+    table = np.empty((len(names), len(dates)))
+    while parts:
+        part = parts.pop()
+        table[names.get_indexer(part.columns)] = part.reindex(dates).to_numpy().T
+    return pd.DataFrame(table.T, dates, names, copy=False)
 
 
 def add_findings(
