@@ -37,7 +37,7 @@ def conflicts_between(loads: Sequence[Load]) -> tuple[Conflict, ...]:
             if not apart and (differing := difference(old, new, first, second)):
                 if not differing.joinable:
                     raise InputError(
-                        f"{first} and {second} hold {symbol} on different scales, or hold different "
+                        f"{first} and {second} hold {symbol} on different scales, or as different "
                         f"series: {differing.detail}. Nothing was stored. Leave one out, or ingest "
                         "it alone under another name with --symbol."
                     )

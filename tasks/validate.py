@@ -49,7 +49,7 @@ def validate(run: Run, settings: Settings, snapshot: Snapshot) -> Market:
 
 
 def judge_prices(run: Run, settings: Settings, snapshot: Snapshot) -> Iterator[Validation]:
-    """Validate batch by batch. After the last, store the findings, and fail if nothing is usable."""
+    """Validate batch by batch. After the last, store the findings, and fail if none is usable."""
     findings, last_days, usable = [], [], 0
     set_aside: dict[str, str] = {}
     for result in _validations(run, settings, snapshot):
