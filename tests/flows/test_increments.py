@@ -1,6 +1,7 @@
 import datetime as dt
 from types import SimpleNamespace
 
+import pandas as pd
 import pytest
 
 from regimerisk.report.comparison import differences
@@ -47,8 +48,8 @@ def test_a_replay_uses_the_past_inputs_and_exposes_a_stored_number_that_is_wrong
     cli("run", "--prices", prices, *quick)
     past = cli.value("SELECT run_id FROM runs")
     rates.unlink()
-    prices.write_text("date,^ONE,^TWO\n2011-04-07,99,99\n2011-04-08,98,98\n")
-    cli("ingest", prices)
+    (pd.read_csv(prices, index_col=0).tail(2) * 1.05).to_csv(prices)
+    assert "corrected" in cli("ingest", prices).out
     assert "matches" in cli("run", "--replay", past).out
     assert cli.value("SELECT count(DISTINCT data_hash) FROM runs WHERE kind <> 'ingest'") == 1
 
