@@ -38,6 +38,10 @@ NO_MARKET = Market(pd.DataFrame(), pd.DataFrame(), (), None)
 @stage("validate")
 def validate(run: Run, settings: Settings, snapshot: Snapshot) -> Market:
     results = list(judge_prices(run, settings, snapshot))
+    if all(each.closes.empty for each in results):
+        reasons = sorted(item for each in results for item in each.set_aside.items())
+        listed = "; ".join(f"{symbol}: {why}" for symbol, why in reasons[:5])
+        raise RegimeriskError(f"no series can be used ({listed})")
     dates = pd.DatetimeIndex(
         np.unique(np.concatenate([each.closes.index for each in results])), name="date"
     )
@@ -49,7 +53,7 @@ def validate(run: Run, settings: Settings, snapshot: Snapshot) -> Market:
 
 
 def judge_prices(run: Run, settings: Settings, snapshot: Snapshot) -> Iterator[Validation]:
-    """Validate batch by batch. After the last, store the findings, and fail if none is usable."""
+    """Validate batch by batch. After the last, store the findings."""
     findings, last_days, usable = [], [], 0
     set_aside: dict[str, str] = {}
     for result in _validations(run, settings, snapshot):
@@ -63,12 +67,8 @@ def judge_prices(run: Run, settings: Settings, snapshot: Snapshot) -> Iterator[V
         update_run(run, as_of=max(last_days).date() if usable else None)
         store_parts(run, "findings", found, found["symbol"])
         add_findings(run, "not_loaded", "kept", snapshot.failures.items())
-    reasons = sorted(set_aside.items())
-    for symbol, reason in reasons[:20]:
+    for symbol, reason in sorted(set_aside.items())[:20]:
         say(f"{symbol} is set aside: {reason}", logging.WARNING)
-    if not usable:
-        listed = "; ".join(f"{symbol}: {why}" for symbol, why in reasons[:5])
-        raise RegimeriskError(f"no series can be used ({listed})")
     say(f"Validated {usable:,} series; findings: {len(found):,}")
 
 
