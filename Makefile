@@ -2,16 +2,28 @@ PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := cli config data flows models report sql tasks
 
-.PHONY: demo test install lint types docs
+MARKET_DATA ?= ../shared/data
+
+.PHONY: demo test install browser lint types docs benchmarks
 
 demo: install
 	$(BIN)/regimerisk run --demo
 
-test: lint types
+test: lint types browser
 	$(BIN)/python -P -m pytest -n 2 --dist loadgroup
 
 docs: install
 	$(BIN)/python -P docs/generate.py
+
+benchmarks: install
+	$(BIN)/python benchmarks/run_all.py $(MARKET_DATA)
+
+# The report's test opens it in Chromium. Where that can't be installed, the test is skipped.
+browser:
+	@command -v chromium || command -v chromium-browser || command -v google-chrome \
+		|| { [ "$$(id -u)" = 0 ] || as_root="sudo -n"; $$as_root apt-get update -qq \
+			&& $$as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends chromium; } \
+		|| echo "Chromium could not be installed; install it to test the report."
 
 install: .venv/installed
 

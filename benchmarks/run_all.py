@@ -1,0 +1,62 @@
+"""Runs every benchmark in turn, or those named, and prints each one's Markdown.
+
+python benchmarks/run_all.py MARKET_DATA [NAME ...]
+
+MARKET_DATA holds indices/ and panels/. Benchmarks that need a file it lacks are skipped.
+"""
+
+import argparse
+import subprocess
+import sys
+from pathlib import Path
+
+FOLDER = Path(__file__).parent
+INDICES, PANELS = Path("indices"), Path("panels")
+LONG_PANEL = PANELS / "nasdaq_570_stocks_1997_2023.parquet"
+WIDE_PANEL = PANELS / "nasdaq_1575_stocks_2016_2023.parquet"
+BENCHMARKS: list[tuple[str | Path, ...]] = [
+    ("accuracy", INDICES, "--start", "1999-12-31"),
+    ("accuracy",),
+    ("backtest_sizes",),
+    ("multiscale_prior", Path()),
+    ("hmm_fit",),
+    ("garch_fit",),
+    ("classical_portfolios",),
+    ("stochastic_bound_ratio",),
+    ("pair_covariance",),
+    ("optimiser", WIDE_PANEL),
+    ("asset_liability_scale",),
+    ("max_var_grid",),
+    ("stochastic_bound_study", PANELS),
+    ("horizon_var", LONG_PANEL),
+    ("demo_run",),
+    ("nightly", INDICES),
+    ("kills",),
+    ("large_panel", WIDE_PANEL),
+    ("ingest_scale",),
+]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("market_data", type=Path)
+    parser.add_argument("names", nargs="*")
+    chosen = parser.parse_args()
+    if unknown := set(chosen.names) - {name for name, *_ in BENCHMARKS}:
+        parser.error(f"no such benchmark: {', '.join(sorted(unknown))}")
+    failed = []
+    for name, *given in BENCHMARKS:
+        if chosen.names and name not in chosen.names:
+            continue
+        arguments = [chosen.market_data / at if isinstance(at, Path) else at for at in given]
+        print(f"\n## {name}\n", flush=True)
+        if absent := [at for at in arguments if isinstance(at, Path) and not at.exists()]:
+            print(f"Skipped, as there is no {absent[0]}.")
+        elif subprocess.run([sys.executable, FOLDER / f"{name}.py", *arguments]).returncode:
+            failed.append(str(name))
+    if failed:
+        sys.exit(f"failed: {', '.join(failed)}")
+
+
+if __name__ == "__main__":
+    main()
