@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from regimerisk.cli import check, history, init, reading, running, serve
+from regimerisk.cli import check, export, history, init, reading, running, serve
 from regimerisk.cli.output import show_logs
 from regimerisk.config.errors import InputError, RegimeriskError
 
@@ -16,6 +16,7 @@ for command in (
     running.ingest,
     running.study,
     serve.serve,
+    export.export,
     reading.sql,
     reading.runs,
     history.compare,

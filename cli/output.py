@@ -12,6 +12,8 @@ from decimal import Decimal
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any
 
+from regimerisk.report.spreadsheet import spreadsheet_text
+
 if TYPE_CHECKING:
     from regimerisk.report.summary import Summary
 
@@ -65,13 +67,6 @@ def print_summary(summary: "Summary") -> None:
         print_table(table.columns, table.rows)
     if summary.notes:
         print("", *(_CONTROL.sub(" ", note) for note in summary.notes), sep="\n")
-
-
-def spreadsheet_text(value: Any) -> Any:
-    """Put an apostrophe before text that a spreadsheet would run as a formula."""
-    if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
-        return f"'{value}"
-    return value
 
 
 def _cell(value: Any) -> str:
