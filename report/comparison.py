@@ -10,6 +10,7 @@ _KEYS = {
     "regime_parameters": ("symbol", "model", "fit_date", "regime", "parameter"),
     "regime_probabilities": ("symbol", "model", "date", "regime"),
     "var_forecasts": (*_FORECAST, "origin_date"),
+    "return_quantiles": ("symbol", "model", "origin_date", "horizon_days", "probability"),
     "var_backtests": _FORECAST,
     "portfolio_weights": ("universe", "strategy", "rebalance_date", "symbol"),
     "portfolio_wealth": ("universe", "strategy", "date"),

@@ -57,6 +57,8 @@ def store_forecasts(run: Run, symbol: str, model: str, result: RollingForecasts)
     for table, frame in tables.items():
         run.warehouse.append(table, frame[frame["key"].isin(fresh)])
     _link(run, result.keys, symbol, model)
+    if result.quantiles is not None:
+        store_parts(run, "return_quantiles", result.quantiles, subject=symbol, method=model)
     if (repeated := result.forecasts[~result.forecasts["key"].isin(fresh)]).empty:
         return 0
     with run.warehouse.offering(repeated):

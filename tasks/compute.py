@@ -43,6 +43,7 @@ def calibrate(job: RiskJob) -> Calibrated:
             *(model, job.closes, job.settings),
             log_ranges=job.log_ranges,
             future_dates=job.future_dates,
+            with_quantiles=name == next(iter(job.models)),
             known=job.known,
             identity=f"{identity(model)} {job.generation}",
         )

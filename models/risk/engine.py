@@ -5,7 +5,7 @@ outcomes, and its key is a digest of those, so a block computed once never needs
 """
 
 from collections.abc import Callable, Container, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from regimerisk.config.errors import FitError, InputError, RegimeriskError
 from regimerisk.config.settings import RiskSettings
 from regimerisk.models.arrays import FloatArray, digest, frozen_copy
 from regimerisk.models.risk.interface import Forecaster, RiskModel, Window
+from regimerisk.models.risk.quantiles import FAN_PROBABILITIES, fan_horizons, return_quantiles
 from regimerisk.models.risk.results import Block, RollingForecasts, assemble
 
 
@@ -37,6 +38,7 @@ def forecast_risk(
     *,
     log_ranges: pd.Series | None = None,
     future_dates: pd.DatetimeIndex | None = None,
+    with_quantiles: bool = False,
     known: Container[int] = (),
     identity: str = "",
     progress: Callable[[int, int], None] | None = None,
@@ -46,6 +48,7 @@ def forecast_risk(
     `closes` holds positive prices by ascending date, and NaN is a day without one. `future_dates`
     are the sessions expected next, by default weekdays. Blocks whose keys are in `known` are left
     out of the result's frames; `identity` must then tell this model and its code from all others.
+    `with_quantiles` adds the newest forecast's whole distribution, whether or not it is known.
     """
     settings = settings or RiskSettings()
     days = _prepare(closes.dropna(), log_ranges, future_dates, settings)
@@ -65,7 +68,8 @@ def forecast_risk(
             blocks[-1].key = keys[-1]
         if progress:
             progress(count, len(walk.starts))
-    return assemble(keys, blocks, days.dates, days.outcomes, settings)
+    result = assemble(keys, blocks, days.dates, days.outcomes, settings)
+    return replace(result, quantiles=walk.newest_quantiles()) if with_quantiles else result
 
 
 def _prepare(
@@ -148,6 +152,18 @@ class _Walk:
             date = self.days.dates[start + broken[0, 0]]
             raise RegimeriskError(f"the VaR or ES forecast on {date} is not a finite number")
         return block
+
+    def newest_quantiles(self) -> pd.DataFrame | None:
+        """From the last close. If its block was reused, the fit behind it is made again."""
+        self._refit(self.starts[-1])
+        if not (forecaster := self.forecaster):
+            return None
+        self._advance(forecaster, self.days.log_returns.size - 1)
+        table = return_quantiles(
+            forecaster, fan_horizons(self.settings.horizons), FAN_PROBABILITIES
+        )
+        rows = table.unstack().rename("simple_return").reset_index()
+        return rows.assign(origin_date=self.days.dates[self.today].astype("datetime64[s]"))
 
     def _stop(self, start: int) -> int:
         return min(start + self.settings.refit_every, self.days.log_returns.size)

@@ -42,6 +42,8 @@ class RollingForecasts:
     regime_probabilities: pd.DataFrame
     forecasts: pd.DataFrame
     """`tested` marks the forecasts whose periods do not overlap, which the backtests use."""
+    quantiles: pd.DataFrame | None = None
+    """The distribution forecast at the last close, if it was asked for and any fit succeeded."""
 
 
 def assemble(

@@ -118,6 +118,14 @@ CREATE TABLE store.forecasts (
     tested BOOLEAN NOT NULL
 );
 
+CREATE TABLE store.return_quantiles (
+    key BIGINT NOT NULL,
+    origin_date DATE NOT NULL,
+    horizon_days INTEGER NOT NULL,
+    probability DOUBLE NOT NULL,
+    simple_return DOUBLE NOT NULL
+);
+
 CREATE TABLE store.var_backtests (
     run_id VARCHAR NOT NULL,
     symbol VARCHAR NOT NULL,
