@@ -3,21 +3,14 @@
 from pathlib import Path
 
 from regimerisk.cli.init import full_template
-from regimerisk.sql.schema import opening_comment, public_views, sql_files
+from regimerisk.sql.schema import public_views
 
 _NOTICE = "<!-- Made by `make docs`. Change the source, not this page. -->"
 _SCHEMA = """\
 These views in `warehouse.duckdb` are the public interface. Each one with a `run_id` has a `latest_`
 twin, such as `latest_var_forecasts`, with the rows of the newest completed pipeline run.
 `latest_quality_findings` also follows ingests and failed runs, and `latest_study_results` holds
-each study's newest run.
-
-```sql
-SELECT symbol, model, violation_rate, verdict
-FROM latest_var_backtests
-WHERE horizon_days = 1 AND tail_probability = 0.01
-ORDER BY symbol, pinball_loss
-```
+each study's newest run. [Queries](queries.md) has the named queries and examples.
 """
 _CONFIGURATION = """\
 `regimerisk init` writes this file to `regimerisk.toml` in the home, where every run finds it;
@@ -26,9 +19,7 @@ _CONFIGURATION = """\
 
 
 def schema_page() -> str:
-    lines = ["# SQL schema", "", _NOTICE, "", _SCHEMA, "## Named queries", ""]
-    lines += ["| `regimerisk sql NAME` | Answers |", "|---|---|"]
-    lines += [f"| `{n}` | {opening_comment(text)} |" for n, text in sql_files("queries").items()]
+    lines = ["# SQL schema", "", _NOTICE, "", _SCHEMA.rstrip()]
     for view in public_views():
         lines += [
             "",
