@@ -84,6 +84,7 @@ class RegimeForecaster(Forecaster):
     def __init__(self, fit: RegimeFit) -> None:
         self._transition_matrix = fit.transition_matrix.copy()
         self._probabilities = fit.filtered_probabilities[-1].copy()
+        self.window_probabilities = fit.filtered_probabilities
         self._laws: dict[int, Law] = {}
 
     def update(self, log_return: float, log_range: float) -> None:

@@ -62,6 +62,8 @@ class Forecaster(ABC):
     """A fitted model. It starts at the last close of its window and moves a day at a time."""
 
     report: FitReport = FitReport()
+    window_probabilities: FloatArray | None = None
+    """The filtered regime probabilities of the window, days by regimes, if the model has them."""
 
     @abstractmethod
     def update(self, log_return: float, log_range: float) -> None:

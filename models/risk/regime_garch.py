@@ -47,7 +47,7 @@ class RegimeGarch(SimulatedRiskModel):
         )
 
     def forecaster(self, fit: RegimeGjrFit, window: Window) -> GarchForecaster:
-        return GarchForecaster(
+        forecaster = GarchForecaster(
             self,
             fit.regimes,
             np.array([skewed_t_table(gjr.degrees_of_freedom, gjr.skew) for gjr in fit.regimes]),
@@ -58,6 +58,8 @@ class RegimeGarch(SimulatedRiskModel):
             probabilities=fit.filtered_probabilities[-1],
             range_weights=_range_weights(fit, window),
         )
+        forecaster.window_probabilities = fit.filtered_probabilities
+        return forecaster
 
 
 def _range_weights(fit: RegimeGjrFit, window: Window) -> tuple[float, float]:

@@ -1,0 +1,176 @@
+"""Fit a risk model to one series, and ask the result questions."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from regimerisk.config.errors import FitError, InputError
+from regimerisk.config.options import Options, parse_options
+from regimerisk.config.settings import RiskSettings
+from regimerisk.models.arrays import frozen_copy
+from regimerisk.models.backtests.table import COMPARISONS, backtest_table
+from regimerisk.models.notebook.prices import DailyPrices, daily_prices
+from regimerisk.models.notebook.summary import Summary, summarise
+from regimerisk.models.registry import RISK_MODELS
+from regimerisk.models.risk.engine import forecast_risk
+from regimerisk.models.risk.interface import RiskModel, Window
+from regimerisk.models.risk.quantiles import FAN_PROBABILITIES, fan_horizons, return_quantiles
+
+if TYPE_CHECKING:
+    from plotly.graph_objects import Figure
+
+_DEFAULTS = RiskSettings()
+
+
+class _Levels(Options):
+    probabilities: tuple[Annotated[float, Field(ge=0.0001, le=0.9999)], ...] = Field(min_length=1)
+
+
+def fit(
+    prices: pd.Series | pd.DataFrame,
+    model: str | RiskModel = "hmm_t",
+    *,
+    returns: bool = False,
+    **options: Any,
+) -> "FittedModel":
+    """Fit a risk model to daily prices indexed by date.
+
+    `model` is a registered name, with its `options` as keywords, or a RiskModel of your own. The
+    fit uses every day, or the last `history_days` of a model that sets them. A frame of one asset's
+    bars gives its close and its high-low range. With `returns=True` the values are simple returns,
+    as fractions. Dates are sorted, and those with NaN left out.
+    """
+    if isinstance(model, str):
+        name, model = model, RISK_MODELS.build(model, options)
+    elif isinstance(model, RiskModel) and not options:
+        name = type(model).__name__
+    else:
+        raise InputError(
+            "model must be a name with options, as in fit(prices, 'hmm', n_regimes=3), "
+            "or an instance of RiskModel without them"
+        )
+    return FittedModel(name, model, daily_prices(prices, returns))
+
+
+class FittedModel:
+    """What `fit` returns. Returns, VaR and ES are fractions, and VaR and ES are positive losses.
+
+    `prices` are the closes that the fit used. `log_likelihood` and `bic` are NaN for a model that
+    has no likelihood.
+    """
+
+    def __init__(self, name: str, model: RiskModel, data: DailyPrices) -> None:
+        self.name, self.model, self._data = name, model, data
+        self.prices = data.closes.iloc[-1 - (model.history_days or len(data.closes)) :]
+        closes = self.prices.to_numpy()
+        if closes.min() == closes.max():
+            raise FitError("the price never moves, so there is no risk to model")
+        log_ranges = data.log_ranges.loc[self.prices.index[1:]].to_numpy()
+        window = Window(frozen_copy(np.log(closes[1:] / closes[:-1])), frozen_copy(log_ranges))
+        self._forecaster = model.fit(window)
+        report = self._forecaster.report
+        self.converged, self.log_likelihood = report.converged, report.log_likelihood
+        self.bic = report.bic
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """`value` and `standard_error` by parameter and regime, which is NA for a shared one."""
+        columns = ["parameter", "regime", "value", "standard_error"]
+        frame = pd.DataFrame(self._forecaster.report.parameters, columns=columns)
+        return frame.astype({"regime": "Int64"}).set_index(columns[:2]).sort_index()
+
+    @property
+    def regime_probabilities(self) -> pd.DataFrame:
+        """Filtered probabilities by date, calmest regime first; no columns if there are none.
+
+        Each row uses the returns up to its date, but parameters that were fitted on all of them.
+        """
+        frame = pd.DataFrame(self._forecaster.window_probabilities, self.prices.index[1:])
+        return frame.rename_axis(columns="regime")
+
+    def forecast(
+        self,
+        horizons: int | Sequence[int] = _DEFAULTS.horizons,
+        tail_probabilities: float | Sequence[float] = _DEFAULTS.tail_probabilities,
+    ) -> pd.DataFrame:
+        """VaR and ES from the last close, by trading days ahead and tail; 0.01 is 99% VaR."""
+        settings = _settings(horizons, tail_probabilities=_listed(tail_probabilities))
+        tails, frames = np.array(settings.tail_probabilities), {}
+        for days in settings.horizons:
+            distribution = self._forecaster.distribution(days)
+            var, es = distribution.tail_risk(tails)
+            errors = distribution.var_standard_error(tails)
+            frames[days] = pd.DataFrame({"var": var, "es": es, "var_standard_error": errors}, tails)
+        return pd.concat(frames, names=["horizon_days", "tail_probability"])
+
+    def quantiles(
+        self,
+        horizons: int | Sequence[int] = _DEFAULTS.horizons,
+        probabilities: float | Sequence[float] = FAN_PROBABILITIES,
+    ) -> pd.DataFrame:
+        """Simple returns from the last close: a row for each horizon, a column per probability."""
+        levels = parse_options(_Levels, {"probabilities": _listed(probabilities)}).probabilities
+        return return_quantiles(self._forecaster, _settings(horizons).horizons, sorted(set(levels)))
+
+    def backtest(
+        self,
+        horizons: int | Sequence[int] = _DEFAULTS.horizons,
+        tail_probabilities: float | Sequence[float] = _DEFAULTS.tail_probabilities,
+        *,
+        window: int = _DEFAULTS.window,
+        refit_every: int = _DEFAULTS.refit_every,
+    ) -> pd.DataFrame:
+        """The tests of walk-forward forecasts, by horizon and tail, as in a pipeline run.
+
+        The model is fitted afresh on rolling windows, so this result's parameters play no part.
+        """
+        settings = _settings(
+            horizons,
+            tail_probabilities=_listed(tail_probabilities),
+            window=window,
+            refit_every=refit_every,
+        )
+        closes = self._data.closes
+        if len(closes) <= (needed := settings.window + max(settings.horizons)):
+            raise InputError(
+                f"a backtest with window={window} needs more than {needed:,} prices, and there "
+                f"are {len(closes):,}; pass a smaller window or more history"
+            )
+        result = forecast_risk(self.model, closes, settings, log_ranges=self._data.log_ranges)
+        if result.forecasts.empty:
+            raise FitError(f"no window could be fitted: {result.fits['failure'].iloc[-1]}")
+        table = backtest_table(result.forecasts.assign(model=self.name))
+        table = table.drop(columns=["model", *COMPARISONS])
+        table.insert(0, "verdict", table.pop("verdict"))
+        table["failed_fits"] = result.fits["failure"].count()
+        return table.set_index(["horizon_days", "tail_probability"])
+
+    def plot(self, horizon_days: int = max(_DEFAULTS.horizons)) -> "Figure":
+        """A plotly figure of the prices, shaded by likeliest regime, and the forecast's fan."""
+        from regimerisk.models.notebook.figure import draw
+
+        fan = self.quantiles(fan_horizons(_settings(horizon_days).horizons))
+        return draw(self._title(), self.prices, self.regime_probabilities, fan)
+
+    def __repr__(self) -> str:
+        return self._summary().text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()
+
+    def _title(self) -> str:
+        return self.name if self.prices.name is None else f"{self.name} on {self.prices.name}"
+
+    def _summary(self) -> Summary:
+        return summarise(self, self._title(), self._data.notes)
+
+
+def _listed(values: float | Sequence[float]) -> list[Any]:
+    return list(np.atleast_1d(values).tolist())
+
+
+def _settings(horizons: int | Sequence[int], **others: Any) -> RiskSettings:
+    return parse_options(RiskSettings, {"horizons": _listed(horizons), **others})

@@ -1,0 +1,92 @@
+"""A fitted model in a few lines and tables, as text or HTML."""
+
+import math
+from dataclasses import dataclass
+from html import escape
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+if TYPE_CHECKING:
+    from regimerisk.models.notebook.fitted import FittedModel
+
+
+@dataclass(frozen=True)
+class Summary:
+    title: str
+    lines: list[str]
+    tables: dict[str, pd.DataFrame]
+    """Frames of text, by caption."""
+
+    def text(self) -> str:
+        tables = [f"\n{caption}\n{table.to_string()}" for caption, table in self.tables.items()]
+        return "\n".join([self.title, *self.lines, *tables])
+
+    def html(self) -> str:
+        parts = [f"<h4>{escape(self.title)}</h4><p>{'<br>'.join(map(escape, self.lines))}</p>"]
+        for caption, table in self.tables.items():
+            cells = table.to_html(border=0, justify="right")
+            parts.append(f"<p><b>{escape(caption)}</b></p>{cells}")
+        style = ".regimerisk-fit :is(td, th) {text-align: right; padding: 0.2em 0.8em}"
+        return f'<div class="regimerisk-fit"><style>{style}</style>{"".join(parts)}</div>'
+
+
+def regime_name(regime: int, n_regimes: int) -> str:
+    ends = {0: " (calmest)", n_regimes - 1: " (most volatile)"} if n_regimes > 1 else {}
+    return f"regime {regime}{ends.get(regime, '')}"
+
+
+def summarise(result: "FittedModel", title: str, notes: tuple[str, ...]) -> Summary:
+    dates, parameters = result.prices.index, result.parameters
+    lines = [f"Fitted on {len(dates) - 1:,} returns, {dates[1]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}."]
+    if math.isfinite(result.log_likelihood):
+        lines[0] += f" Log-likelihood {result.log_likelihood:,.1f}, BIC {result.bic:,.1f}."
+    if not result.converged:
+        lines.append("The fit did not converge, so treat its figures with caution.")
+    lines += [*_regime_lines(result.regime_probabilities, parameters), *notes]
+    caption = f"Loss from the close of {dates[-1]:%Y-%m-%d}; backtest() shows the model's record"
+    tables = {caption: _risk_table(result.forecast())}
+    if len(parameters):
+        caption = "Parameters (standard errors), with returns as daily fractions"
+        tables[caption] = _parameter_table(parameters)
+    return Summary(title, lines, tables)
+
+
+def _regime_lines(probabilities: pd.DataFrame, parameters: pd.DataFrame) -> list[str]:
+    if (n_regimes := probabilities.shape[1]) < 2:
+        return ["This model reports no regimes."]
+    likeliest = probabilities.idxmax(axis=1)
+    today = likeliest.iloc[-1]
+    spell = likeliest[(likeliest == today)[::-1].cummin()[::-1]]
+    lines = [
+        f"Now in {regime_name(today, n_regimes)} with probability "
+        f"{probabilities[today].iloc[-1]:.1%}, since {spell.index[0]:%Y-%m-%d} "
+        f"({_days(len(spell))})."
+    ]
+    if "expected_duration" in parameters.index:
+        durations = parameters.loc["expected_duration", "value"].items()
+        listed = ", ".join(f"{days:,.1f} in regime {regime}" for regime, days in durations)
+        lines.append(f"Expected duration in trading days: {listed}.")
+    return lines
+
+
+def _risk_table(forecast: pd.DataFrame) -> pd.DataFrame:
+    columns = {
+        f"{100 * (1 - tail):g}% {label}": rows[measure].droplevel("tail_probability")
+        for tail, rows in forecast.groupby("tail_probability")
+        for measure, label in (("var", "VaR"), ("es", "ES"))
+    }
+    return pd.DataFrame(columns).map("{:.2%}".format).rename(index=_days).rename_axis(None)
+
+
+def _parameter_table(parameters: pd.DataFrame) -> pd.DataFrame:
+    columns: dict[str, dict[str, str]] = {}
+    for (name, regime), value, error in parameters.itertuples():
+        column = columns.setdefault("estimate" if pd.isna(regime) else f"regime {regime}", {})
+        column[name] = f"{value:.4g}" + (f" ({error:.2g})" if math.isfinite(error) else "")
+    table = pd.DataFrame(columns).fillna("").sort_index(axis=1)
+    return table.rename(columns={"estimate": "shared"}) if len(columns) > 1 else table
+
+
+def _days(count: int) -> str:
+    return f"{count:,} trading day{'s' * (count != 1)}"
