@@ -27,6 +27,8 @@ PUBLISHED_NAME = "warehouse.duckdb"
 # DuckDB 1.x clients can't open files of the default format, and it can't be lowered later.
 _STORAGE_VERSION = "v1.0.0"
 _MEMORY = "1GB"  # past this, a writer drops cached blocks and spills to disk
+# Each checkpoint leaves free blocks behind. Past both of these, the file is written anew.
+_LEAST_WASTE, _WASTED_SHARE = 4_000_000, 0.05
 _EXPLAIN = re.compile(r"\s*EXPLAIN\s*(ANALY[SZ]E\b|\([\w\s,]*\))?", re.IGNORECASE)
 _OFFLINE: dict[str, Any] = {
     "autoinstall_known_extensions": False,
@@ -116,6 +118,12 @@ class Warehouse(Database):
     def publish(self) -> None:
         """Replace warehouse.duckdb with the database as it stands."""
         self.connection.execute("CHECKPOINT")
+        [(free, size)] = self.rows(
+            """SELECT free_blocks * block_size, total_blocks * block_size
+            FROM pragma_database_size() WHERE database_name = current_database()"""
+        )
+        if free > max(_LEAST_WASTE, _WASTED_SHARE * size):
+            self.rewrite({})
         self.connection.close()  # copying a file that this process has open would drop its lock
         try:
             published = self.home / PUBLISHED_NAME

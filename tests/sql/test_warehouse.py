@@ -110,6 +110,21 @@ def test_the_published_file_is_in_the_oldest_format_and_attaches_under_any_name(
     assert tags["storage_version"].startswith("v1.0.0")
 
 
+def test_publishing_gives_back_wasted_space(warehouse, tmp_path):
+    store_prices(warehouse, rows([1.0]), "file", "a.csv")
+    for name in ("wasted", "kept"):
+        warehouse.rows(f"CREATE TABLE store.{name} AS SELECT hash(range) AS x FROM range(800000)")
+        warehouse.publish()
+    before = (tmp_path / "warehouse.duckdb").stat().st_size
+    warehouse.rows("DROP TABLE store.wasted")
+    warehouse.publish()
+    assert (tmp_path / "warehouse.duckdb").stat().st_size < before - 5e6
+    with open_for_reading(tmp_path) as database:
+        assert database.rows("SELECT close, (SELECT count(*) FROM store.kept) FROM prices") == [
+            (1.0, 800_000)
+        ]
+
+
 def test_a_newer_format_is_refused_and_left_alone(tmp_path):
     with open_for_writing(tmp_path) as warehouse:
         warehouse.rows("UPDATE store.format SET version = 99")
