@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Literal
 
 import numpy as np
 
 from regimerisk.config.errors import InputError
 from regimerisk.models.arrays import FloatArray
+from regimerisk.models.checks import check_whole_number
 
 StateValues = Literal["middle", "mean"]
 
@@ -42,12 +42,6 @@ class Estimation:
         ages = np.arange(n_days - 1, -1, -1, dtype=np.float64)
         day_weights = np.maximum(np.exp(ages * math.log(self.decay)), _LEAST_WEIGHT)
         return day_weights, int(self.n_states), float(self.smoothing), self.state_values == "mean"
-
-
-def check_whole_number(name: str, value: object, least: int, most: int) -> None:
-    """Raise an InputError unless `value` is an integer within the inclusive bounds."""
-    if not isinstance(value, Integral) or not least <= int(value) <= most:
-        raise InputError(f"{name} must be a whole number from {least} to {most:,} (got {value!r})")
 
 
 def check_horizon(horizon_days: int) -> None:

@@ -10,12 +10,8 @@ from numpy.typing import ArrayLike
 from regimerisk.config.errors import FitError, InputError
 from regimerisk.models.arrays import FloatArray, frozen_copy
 from regimerisk.models.chains.counting import CONSTANT_RANGE, estimate, expected_sum, extremes
-from regimerisk.models.chains.estimation import (
-    Estimation,
-    StateValues,
-    check_horizon,
-    check_whole_number,
-)
+from regimerisk.models.chains.estimation import Estimation, StateValues, check_horizon
+from regimerisk.models.checks import as_numbers, check_whole_number
 
 Start = int | Literal["today", "average"]
 """Where a forecast starts: a given state, the window's last, or all of them by frequency."""
@@ -121,10 +117,7 @@ def fit_chain(
 
 
 def _checked_series(gross_returns: ArrayLike) -> FloatArray:
-    try:
-        series = np.array(gross_returns, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"gross_returns must be numbers: {error}") from None
+    series = as_numbers(gross_returns, "gross_returns")
     if series.ndim != 1 or series.size < 2:
         raise InputError(
             f"gross_returns must be one series of at least 2 days (got shape {series.shape})"

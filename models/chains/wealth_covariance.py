@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 from regimerisk.config.errors import FitError, InputError
 from regimerisk.models.arrays import FloatArray, frozen_copy
 from regimerisk.models.chains.counting import CONSTANT_RANGE, estimate
-from regimerisk.models.chains.estimation import Estimation, check_horizon, check_whole_number
+from regimerisk.models.chains.estimation import Estimation, check_horizon
+from regimerisk.models.checks import as_numbers, check_whole_number
 
 MAX_PAIR_STATES = 50
 
@@ -74,10 +75,7 @@ def forecast_wealth_covariance(
 
 
 def _checked_by_asset(gross_returns: ArrayLike) -> FloatArray:
-    try:
-        table = np.asarray(gross_returns, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"gross_returns must be numbers: {error}") from None
+    table = as_numbers(gross_returns, "gross_returns")
     if table.ndim != 2 or table.shape[0] < 2 or table.shape[1] < 1:
         raise InputError(
             f"gross_returns must be days by assets, with at least 2 days (got shape {table.shape})"

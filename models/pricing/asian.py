@@ -13,7 +13,7 @@ import numpy as np
 
 from regimerisk.config.errors import InputError
 from regimerisk.models.arrays import FloatArray
-from regimerisk.models.chains.estimation import check_whole_number
+from regimerisk.models.checks import check_whole_number
 from regimerisk.models.pricing.risk_neutral import TRADING_DAYS, RiskNeutralChain
 
 MAX_STATES = 100

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from regimerisk.config.errors import FitError, InputError
 from regimerisk.models.arrays import BoolArray, FloatArray, frozen_copy
+from regimerisk.models.checks import as_numbers, check_whole_number
 from regimerisk.models.regimes import information
 from regimerisk.models.regimes.em import STATIONARY, Problem, initial_distribution, smooth, unpack
 from regimerisk.models.regimes.gaussian import cholesky, log_densities
@@ -156,8 +157,7 @@ def check_options(
     """Raise an InputError that names the first bad option of a fit."""
     counts = {"n_regimes": n_regimes, "n_starts": n_starts, "max_iterations": max_iterations}
     for name, count in counts.items():
-        if not isinstance(count, int | np.integer) or count < 1:
-            raise InputError(f"{name} must be a whole number, 1 or more (got {count!r})")
+        check_whole_number(name, count, 1)
     if starting_distribution not in ("stationary", "estimated"):
         raise InputError(
             "starting_distribution must be 'stationary' or 'estimated' "
@@ -173,10 +173,7 @@ def check_options(
 
 def as_series(returns: ArrayLike, n_regimes: int) -> FloatArray:
     """A checked, writable copy of shape (assets, days)."""
-    try:
-        values = np.asarray(returns, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"returns must be numbers: {error}") from None
+    values = as_numbers(returns, "returns")
     if values.ndim not in (1, 2) or values.shape[1:] == (0,):
         raise InputError(f"returns must have shape (days,) or (days, assets), not {values.shape}")
     if len(values) < MIN_DAYS_PER_REGIME * n_regimes:

@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 
 from regimerisk.config.errors import FitError, InputError
 from regimerisk.models.arrays import FloatArray, frozen_copy
+from regimerisk.models.checks import check_whole_number
 from regimerisk.models.control.covariances import checked_covariance
 from regimerisk.models.regimes.hmm import as_series, standardise
 from regimerisk.models.regimes.markov import MIN_TRANSITION
@@ -90,8 +91,7 @@ def fit_robust_filter(
     Raises InputError for NaN, infinity, too few periods, a singular sample covariance or a bad
     option, and FitError when no column varies or the regimes leave no variance to estimate.
     """
-    if not isinstance(n_regimes, int | np.integer) or n_regimes < 1:
-        raise InputError(f"n_regimes must be a whole number, 1 or more (got {n_regimes!r})")
+    check_whole_number("n_regimes", n_regimes, 1)
     if not isinstance(step, Real) or not 0 < step < math.inf:
         raise InputError(f"step must be a number of years above 0 (got {step!r})")
     whitened, centres, loadings = _whiten(log_returns, n_regimes)

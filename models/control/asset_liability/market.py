@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from regimerisk.config.errors import InputError
 from regimerisk.models.arrays import BoolArray, FloatArray
+from regimerisk.models.checks import check_whole_number, finite_array
 from regimerisk.models.control.covariances import checked_covariance
 
 _TOLERANCE = 1e-9
@@ -69,9 +70,8 @@ class CheckedMarket:
 def check_market(market: RegimeMarket) -> CheckedMarket:
     """The market as arrays, or an InputError that names the bad input and its place."""
     n_periods = market.n_periods
-    if not isinstance(n_periods, int | np.integer) or n_periods < 1:
-        raise InputError(f"n_periods must be a whole number from 1, not {n_periods!r}")
-    means = _numbers(market.means, "means")
+    check_whole_number("n_periods", n_periods, 1)
+    means = finite_array(market.means, "means")
     if means.ndim not in (2, 3) or means.size == 0:
         raise InputError(
             f"means must be regimes by assets, or periods by regimes by assets, not {means.shape}"
@@ -79,7 +79,7 @@ def check_market(market: RegimeMarket) -> CheckedMarket:
     regimes, assets = means.shape[-2:]
 
     def shaped(values: ArrayLike, name: str, *shape: int, one_for_all: bool = False) -> FloatArray:
-        array = _numbers(values, name)
+        array = finite_array(values, name).copy()
         if one_for_all and array.ndim == 0:
             array = np.full(shape, array)
         if array.shape not in (shape, (n_periods, *shape)):
@@ -134,16 +134,6 @@ def check_market(market: RegimeMarket) -> CheckedMarket:
         liability_betas=betas,
         unhedged_variances=np.maximum(variances - explained, 0.0),
     )
-
-
-def _numbers(values: ArrayLike, name: str) -> FloatArray:
-    try:
-        array = np.array(values, dtype=np.float64)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be numbers, in rows of equal length") from None
-    if not np.isfinite(array).all():
-        raise InputError(f"{name} must be finite")
-    return array
 
 
 def _require_gross(returns: FloatArray, name: str) -> None:

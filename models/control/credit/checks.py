@@ -6,18 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from regimerisk.config.errors import InputError
-from regimerisk.models.arrays import FloatArray, frozen_copy
-
-
-def finite_array(values: ArrayLike, name: str) -> FloatArray:
-    """A read-only copy."""
-    try:
-        array = np.asarray(values, dtype=np.float64)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} must be numbers, in rows of equal length") from None
-    if not np.isfinite(array).all():
-        raise InputError(f"{name} must be finite (got {array[~np.isfinite(array)][0]})")
-    return frozen_copy(array)
+from regimerisk.models.arrays import FloatArray
+from regimerisk.models.checks import finite_array
 
 
 def checked_coefficients(
@@ -52,11 +42,6 @@ def checked_control_range(control_range: ArrayLike) -> tuple[float, float]:
 def check_positive(value: float, name: str) -> None:
     if not 0 < value < math.inf:
         raise InputError(f"{name} must be positive and finite (got {value!r})")
-
-
-def check_count(count: int, name: str, least: int) -> None:
-    if not isinstance(count, int | np.integer) or count < least:
-        raise InputError(f"{name} must be a whole number, {least} or more (got {count!r})")
 
 
 def check_regime(regime: int, n_regimes: int) -> None:

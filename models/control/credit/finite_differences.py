@@ -12,7 +12,8 @@ from scipy.linalg import solve_banded
 
 from regimerisk.config.errors import InputError
 from regimerisk.models.arrays import FloatArray, frozen_copy
-from regimerisk.models.control.credit.checks import check_count, check_regime, finite_array
+from regimerisk.models.checks import check_whole_number, finite_array
+from regimerisk.models.control.credit.checks import check_regime
 from regimerisk.models.control.credit.problem import ControlProblem
 from regimerisk.models.control.credit.sampling import Estimate, draw_moves, estimate
 from regimerisk.models.control.generators import checked_rate_matrix
@@ -52,8 +53,8 @@ class ControlSolution:
         """
         check_regime(regime, self.values.shape[1])
         self._check_price(price)
-        check_count(n_paths, "n_paths", 2)
-        check_count(seed, "seed", 0)
+        check_whole_number("n_paths", n_paths, 2)
+        check_whole_number("seed", seed, 0)
         rng, step, grid = np.random.default_rng(seed), self.times[1], np.log(self.prices)
         log_prices, regimes = np.full(n_paths, math.log(price)), np.full(n_paths, regime)
         paths, rewards = np.arange(n_paths), np.zeros(n_paths)
@@ -95,8 +96,8 @@ def solve_control(
     ends = finite_array(price_range, "price_range")
     if ends.shape != (2,) or not 0 < ends[0] < ends[1]:
         raise InputError(f"price_range must be two ascending positive prices (got {price_range})")
-    check_count(n_prices, "n_prices", 3)
-    check_count(n_controls, "n_controls", 2)
+    check_whole_number("n_prices", n_prices, 3)
+    check_whole_number("n_controls", n_controls, 2)
     prices = frozen_copy(np.geomspace(ends[0], ends[1], n_prices))
     rates, drifts, volatilities = problem.coefficients(prices)
     for price, matrix in zip(prices, rates, strict=True):
@@ -126,7 +127,7 @@ def _time_steps(problem: ControlProblem, rates: FloatArray, requested: int | Non
     fastest = -rates.diagonal(axis1=1, axis2=2).min() * problem.control_range[1]
     fewest = math.ceil(problem.horizon * fastest)
     n_steps = max(_DEFAULT_TIME_STEPS, 2 * fewest) if requested is None else requested
-    check_count(n_steps, "n_time_steps", 1)
+    check_whole_number("n_time_steps", n_steps, 1)
     if n_steps < fewest:
         raise InputError(
             f"n_time_steps must be {fewest} or more for the scheme to be monotone (got {n_steps})"

@@ -9,7 +9,8 @@ from scipy.special import ndtr, ndtri
 
 from regimerisk.config.errors import InputError
 from regimerisk.models.arrays import FloatArray, IntArray
-from regimerisk.models.control.credit.checks import check_count, checked_coefficients, finite_array
+from regimerisk.models.checks import check_whole_number, finite_array
+from regimerisk.models.control.credit.checks import checked_coefficients
 from regimerisk.models.control.credit.sampling import draw
 from regimerisk.models.control.credit.transitions import checked_transition_matrix
 from regimerisk.models.regimes.markov import stationary_distribution
@@ -68,9 +69,9 @@ class CreditModel:
 
     def simulate(self, n_steps: int, n_paths: int = 1, *, seed: int = 0) -> CreditPaths:
         """Independent paths, each with its first regime from the stationary distribution."""
-        check_count(n_steps, "n_steps", 1)
-        check_count(n_paths, "n_paths", 1)
-        check_count(seed, "seed", 0)
+        check_whole_number("n_steps", n_steps, 1)
+        check_whole_number("n_paths", n_paths, 1)
+        check_whole_number("seed", seed, 0)
         rng, regimes = np.random.default_rng(seed), np.empty((n_steps, n_paths), np.int64)
         chances = np.tile(self.stationary_probabilities, (n_paths, 1))
         for step in range(n_steps):

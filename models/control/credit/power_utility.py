@@ -9,13 +9,12 @@ from scipy.integrate import solve_ivp
 
 from regimerisk.config.errors import FitError, InputError
 from regimerisk.models.arrays import FloatArray, frozen_copy
+from regimerisk.models.checks import check_whole_number, finite_array
 from regimerisk.models.control.credit.checks import (
-    check_count,
     check_positive,
     check_regime,
     checked_coefficients,
     checked_control_range,
-    finite_array,
 )
 from regimerisk.models.control.credit.sampling import Estimate, draw_moves, estimate
 from regimerisk.models.control.generators import checked_rate_matrix
@@ -74,8 +73,8 @@ class PowerUtilitySolution:
         """
         check_regime(regime, self.drifts.size)
         check_positive(price, "price")
-        check_count(n_paths, "n_paths", 2)
-        check_count(seed, "seed", 0)
+        check_whole_number("n_paths", n_paths, 2)
+        check_whole_number("seed", seed, 0)
         rng = np.random.default_rng(seed)
         pace = max(-self.rate_matrix.diagonal().min() * self.control_range[1], 1 / self.horizon)
         trends = self.drifts - self.volatilities**2 / 2

@@ -8,11 +8,8 @@ from numpy.typing import ArrayLike
 
 from regimerisk.config.errors import InputError
 from regimerisk.models.arrays import FloatArray, IntArray
-from regimerisk.models.control.credit.checks import (
-    check_positive,
-    checked_control_range,
-    finite_array,
-)
+from regimerisk.models.checks import finite_array
+from regimerisk.models.control.credit.checks import check_positive, checked_control_range
 
 OfPrice = Callable[[FloatArray], ArrayLike]
 RunningReward = Callable[[float, FloatArray, IntArray, FloatArray], ArrayLike]
