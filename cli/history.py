@@ -66,6 +66,7 @@ def prune(
         raise InputError("say which runs to remove, with --keep N, --before DATE or both")
 
     from regimerisk.config.loading import resolve_home
+    from regimerisk.report.html.writing import remove_reports
     from regimerisk.sql.pruning import old_runs, remove_runs
     from regimerisk.sql.warehouse import open_for_reading, open_for_writing, published_file
 
@@ -80,6 +81,7 @@ def prune(
             size = published.stat().st_size
             rows = _describe(warehouse, run_ids := old_runs(warehouse, keep, date))
             if run_ids:
+                remove_reports(folder, run_ids)
                 remove_runs(warehouse, run_ids)
             warehouse.publish()  # even with none, to finish a prune that was killed just here
             sizes = f"{size / 1e6:,.1f} MB to {published.stat().st_size / 1e6:,.1f} MB"

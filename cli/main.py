@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from regimerisk.cli import check, export, history, init, reading, running, serve
+from regimerisk.cli import check, export, history, init, reading, report, running, serve
 from regimerisk.cli.output import show_logs
 from regimerisk.config.errors import InputError, RegimeriskError
 
@@ -19,6 +19,7 @@ for command in (
     export.export,
     reading.sql,
     reading.runs,
+    report.report,
     history.compare,
     history.prune,
     check.check,

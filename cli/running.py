@@ -202,6 +202,7 @@ def _replay(home: Path, text: str, config: str | None) -> None:
         print(f"Replay {again} differs from run {past}:", *found, sep="\n  ")
         raise RegimeriskError(f"the numbers do not match; see `regimerisk compare {past} {again}`")
     print(f"Replay {again} matches run {past}: every number is within 1e-9")
+    _print_report(home, again)
 
 
 def _split(flag: str, text: str | None) -> list[str] | None:
@@ -218,3 +219,11 @@ def _summarise(home: Path, run_id: str) -> None:
 
     with open_for_reading(home) as database:
         print_summary(summarise(database, run_id))
+    _print_report(home, run_id)
+
+
+def _print_report(home: Path, run_id: str) -> None:
+    from regimerisk.report.html.writing import report_path
+
+    if (path := report_path(home, run_id)).exists():
+        print(f"\nReport: {path}")

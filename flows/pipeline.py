@@ -1,4 +1,4 @@
-"""The main flow: ingest, validate, calibrate, backtest, store."""
+"""The main flow: ingest, validate, calibrate, backtest, store, report."""
 
 import datetime as dt
 from typing import Any
@@ -14,6 +14,7 @@ from regimerisk.tasks.artifacts import publish_artifacts
 from regimerisk.tasks.ingest import ingest
 from regimerisk.tasks.lifecycle import open_run
 from regimerisk.tasks.plan import make_plan
+from regimerisk.tasks.report import save_report
 from regimerisk.tasks.reuse import overtaking_run, reuse_identical_run
 from regimerisk.tasks.snapshot import take_snapshot
 
@@ -73,4 +74,5 @@ def pipeline(
             analyse(run, plan, snapshot, full)
         raise_alerts(quote(run), quote(plan.settings), quote(snapshot.failures))
     publish_artifacts(folder, run.id)
+    save_report(folder, run.id)
     return run.id

@@ -6,6 +6,7 @@ from regimerisk.config.loading import resolve_home
 from regimerisk.flows.analysis import analyse
 from regimerisk.tasks.lifecycle import open_run
 from regimerisk.tasks.replay import past_plan
+from regimerisk.tasks.report import save_report
 from regimerisk.tasks.snapshot import recover_snapshot
 
 
@@ -22,4 +23,5 @@ def replay(past_run: str, home: str | None = None, config: str | None = None) ->
     past_run, plan = past_plan(folder, past_run, config)
     with open_run(folder, "replay", plan.as_json()) as run:
         analyse(run, plan, recover_snapshot(run, plan.settings, past_run), full=True)
+    save_report(folder, run.id)
     return run.id

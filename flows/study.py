@@ -14,6 +14,7 @@ from regimerisk.tasks.artifacts import publish_artifacts
 from regimerisk.tasks.ingest import all_stored, ingest
 from regimerisk.tasks.lifecycle import open_run
 from regimerisk.tasks.plan import make_study_plan
+from regimerisk.tasks.report import save_report
 from regimerisk.tasks.snapshot import take_snapshot
 from regimerisk.tasks.study import run_study, store_study
 from regimerisk.tasks.validate import NO_MARKET, validate
@@ -61,4 +62,5 @@ def study(
         outcome = run_study(name, quote(plan.study), quote(market))
         store_study(quote(run), name, quote(outcome))
     publish_artifacts(folder, run.id)
+    save_report(folder, run.id)
     return run.id

@@ -1,8 +1,9 @@
 """A run in a few short tables, read from the public views."""
 
+import datetime as dt
 import json
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from regimerisk.sql.warehouse import Database
 
@@ -31,7 +32,7 @@ def summarise(database: Database, run_id: str) -> Summary:
     query = "SELECT status, as_of, config FROM runs WHERE run_id = ?"
     [(status, as_of, config)] = database.rows(query, run_id)
     settings = json.loads(config)
-    tables = [_prices(database, run_id)]
+    tables = [prices_held(database, run_id)]
     notes = _notes(database, run_id)
     if "risk" in settings:
         models = settings["risk"]["models"]
@@ -52,11 +53,23 @@ def percent(value: float | None, digits: int = 2) -> str:
     return "-" if value is None else f"{100 * value:.{digits}f}%"
 
 
-def _level(tail_probability: float) -> str:
+def ratio(value: float | None) -> str:
+    return "-" if value is None else f"{value:.2f}"
+
+
+def interval(low: float | None, high: float | None) -> str:
+    return "-" if low is None or low == high else f"{low:+.2f} to {high:+.2f}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def level(tail_probability: float) -> str:
     return f"{100 * (1 - tail_probability):g}%"
 
 
-def _prices(database: Database, run_id: str) -> Table:
+def prices_held(database: Database, run_id: str) -> Table:
     rows = database.rows(
         """SELECT symbol, count(*), min(date), max(date), count(*) OVER () FROM run_prices
         WHERE run_id = ? GROUP BY symbol ORDER BY symbol LIMIT 30""",
@@ -82,20 +95,41 @@ def _study(database: Database, run_id: str) -> Table:
     return Table(f"Study {rows[0][0]}" if rows else "", ("result", "ours", "published"), cells)
 
 
-def _regimes(database: Database, run_id: str, models: list[str]) -> dict[str, str]:
-    """Each symbol's likeliest regime today, by the first listed model that has regimes."""
+class Regime(NamedTuple):
+    """A symbol's likeliest regime at its last close, and the spell of closes that ends there."""
+
+    model: str
+    number: int
+    name: str
+    probability: float
+    since: dt.date
+    days: int
+    seen_to_start: bool
+
+
+def current_regimes(database: Database, run_id: str, models: list[str]) -> dict[str, Regime]:
+    """By symbol, from the first listed model that has regimes."""
     rows = database.rows(
-        """SELECT symbol, arg_max(regime, probability), max(probability), count(*)
-        FROM regime_probabilities WHERE run_id = $1 GROUP BY symbol, model, date
-        QUALIFY row_number() OVER (
-            PARTITION BY symbol ORDER BY list_position($2, model), date DESC
-        ) = 1""",
+        """WITH days AS (
+            SELECT symbol, model, date, -max((probability, -regime))[2] AS regime,
+                max(probability) AS probability, count(*) AS n_regimes
+            FROM regime_probabilities WHERE run_id = $1 GROUP BY symbol, model, date
+            QUALIFY rank() OVER (PARTITION BY symbol ORDER BY list_position($2, model)) = 1
+        ), marked AS (
+            SELECT *, arg_max(regime, date) OVER (PARTITION BY symbol) AS today FROM days
+        ), spells AS (
+            SELECT *, max(date) FILTER (regime <> today) OVER (PARTITION BY symbol) AS other
+            FROM marked
+        )
+        SELECT symbol, model, today, max(n_regimes), arg_max(probability, date), min(date),
+            count(*), other IS NOT NULL
+        FROM spells WHERE other IS NULL OR date > other GROUP BY symbol, model, today, other""",
         run_id,
         models,
     )
     return {
-        symbol: f"{regime_name(regime, count)} ({percent(probability, 0)})"
-        for symbol, regime, probability, count in rows
+        symbol: Regime(model, regime, regime_name(regime, count), *spell)
+        for symbol, model, regime, count, *spell in rows
     }
 
 
@@ -105,27 +139,49 @@ def regime_name(regime: int, n_regimes: int) -> str:
     return "turbulent" if regime == n_regimes - 1 else f"regime {regime}"
 
 
-def _risk(database: Database, run_id: str, models: list[str]) -> Table:
+class Risk(NamedTuple):
+    """A symbol's newest forecast at the smallest tail. `by_horizon` holds VaR and ES."""
+
+    origin: dt.date
+    tail_probability: float
+    by_horizon: dict[int, tuple[float, float]]
+
+
+def next_risk(database: Database, run_id: str, models: list[str]) -> dict[str, Risk]:
+    """By symbol, from the first listed model."""
     rows = database.rows(
-        """SELECT symbol, origin_date, horizon_days, var, es, tail_probability FROM var_forecasts
+        """SELECT symbol, origin_date, tail_probability, horizon_days, var, es FROM var_forecasts
         WHERE run_id = ? AND model = ? AND realized_return IS NULL
         QUALIFY rank() OVER (PARTITION BY symbol ORDER BY origin_date DESC, tail_probability) = 1
         ORDER BY symbol, horizon_days""",
         run_id,
         models[0] if models else None,
     )
-    if not rows:
+    risks: dict[str, Risk] = {}
+    for symbol, origin, tail, horizon, var, es in rows:
+        risks.setdefault(symbol, Risk(origin, tail, {})).by_horizon[horizon] = (var, es)
+    return risks
+
+
+def _risk(database: Database, run_id: str, models: list[str]) -> Table:
+    if not (risks := next_risk(database, run_id, models)):
         return Table("", (), [])
-    regimes = _regimes(database, run_id, models)
-    cells: dict[str, list[str]] = {}
-    for symbol, origin, _, var, es, _ in rows:
-        start = [symbol, str(origin), regimes.get(symbol, "-")]
-        cells.setdefault(symbol, start).append(f"{percent(var)} / {percent(es)}")
-    horizons = [f"{days}-day" for days in sorted({row[2] for row in rows})]
+    regimes = {
+        symbol: f"{regime.name} ({percent(regime.probability, 0)})"
+        for symbol, regime in current_regimes(database, run_id, models).items()
+    }
+    cells = [
+        (
+            *(symbol, str(risk.origin), regimes.get(symbol, "-")),
+            *(f"{percent(var)} / {percent(es)}" for var, es in risk.by_horizon.values()),
+        )
+        for symbol, risk in risks.items()
+    ]
+    first = next(iter(risks.values()))
     return Table(
-        f"Next {_level(rows[0][-1])} VaR / ES, from {models[0]}",
-        ("symbol", "close of", "regime", *horizons),
-        [tuple(row) for row in cells.values()],
+        f"Next {level(first.tail_probability)} VaR / ES, from {models[0]}",
+        ("symbol", "close of", "regime", *(f"{days}-day" for days in first.by_horizon)),
+        cells,
     )
 
 
@@ -139,7 +195,7 @@ def _backtests(database: Database, run_id: str, models: list[str]) -> Table:
         run_id,
         models,
     )
-    title = f"Backtest of the {rows[0][-2]}-day {_level(rows[0][-1])} VaR" if rows else ""
+    title = f"Backtest of the {rows[0][-2]}-day {level(rows[0][-1])} VaR" if rows else ""
     cells: list[tuple[str, ...]] = [
         (symbol, model, f"{hits}/{days}", percent(rate), light or "-", verdict)
         for symbol, model, hits, days, rate, light, verdict, _, _ in rows
@@ -150,9 +206,8 @@ def _backtests(database: Database, run_id: str, models: list[str]) -> Table:
 def _strategies(database: Database, run_id: str) -> Table:
     def cells(universe: str, strategy: str, *numbers: Any) -> tuple[str, ...]:
         sharpe, low, high, *rates = numbers
-        ratio = "-" if sharpe is None else f"{sharpe:.2f}"
-        edge = "-" if low is None or low == high else f"{low:+.2f} to {high:+.2f}"
-        return (universe, strategy, ratio, edge, *(percent(rate, 1) for rate in rates))
+        ratios = (ratio(sharpe), interval(low, high))
+        return (universe, strategy, *ratios, *(percent(rate, 1) for rate in rates))
 
     rows = database.rows(
         """SELECT universe, strategy, sharpe, sharpe_difference_low, sharpe_difference_high,
@@ -172,7 +227,8 @@ def _strategies(database: Database, run_id: str) -> Table:
     return Table("Strategies, a year after costs", columns, [cells(*row) for row in rows])
 
 
-def _notes(database: Database, run_id: str) -> list[str]:
+def data_notes(database: Database, run_id: str) -> list[str]:
+    """The findings that a reader must not miss."""
     problems = database.rows(
         """SELECT symbol, action, detail FROM quality_findings
         WHERE run_id = ? AND (action IN ('set_aside', 'skipped') OR rule IN (
@@ -194,6 +250,10 @@ def _notes(database: Database, run_id: str) -> list[str]:
     notes += [f"{symbol} on {date}: {detail}" for symbol, date, detail, _ in scales]
     if scales and (more := scales[0][-1] - len(scales)):
         notes[-1] += f" (and {more:,} more findings of these kinds)"
+    return notes
+
+
+def fit_notes(database: Database, run_id: str) -> list[str]:
     fits = database.rows(
         """SELECT model, symbol, count(failure), count(*) FILTER (NOT converged) - count(failure),
             count(*)
@@ -201,16 +261,20 @@ def _notes(database: Database, run_id: str) -> list[str]:
         GROUP BY ALL HAVING NOT bool_and(converged) ORDER BY ALL""",
         run_id,
     )
-    notes += [
+    return [
         f"{model} on {symbol}: of {total} fits, {failed} failed and {unsettled} did not converge"
         for model, symbol, failed, unsettled, total in fits
     ]
+
+
+def strategy_notes(database: Database, run_id: str) -> list[str]:
+    """Failed decisions, loss limits, and results that rest on suspect closes."""
     decisions = database.rows(
         """SELECT strategy, universe, failed_decisions, rebalances FROM portfolio_metrics
         WHERE run_id = ? AND failed_decisions > 0 ORDER BY ALL""",
         run_id,
     )
-    notes += ["{} on {}: {} of {} decisions failed".format(*row) for row in decisions]
+    notes = ["{} on {}: {} of {} decisions failed".format(*row) for row in decisions]
     limits = database.rows(
         """SELECT strategy, universe, limit_breaches, limit_periods, limit_breach_p
         FROM portfolio_metrics WHERE run_id = ? AND limit_periods > 0 ORDER BY ALL""",
@@ -232,8 +296,16 @@ def _notes(database: Database, run_id: str) -> list[str]:
         f"a year would be {percent(printed, 1)} as printed, and {percent(without, 1)} without them"
         for strategy, universe, days, ours, printed, without in suspects
     ]
-    if len(notes) > MOST_NOTES:
-        notes[MOST_NOTES:] = [f"... and {len(notes) - MOST_NOTES} more"]
+    return notes
+
+
+def shortened(notes: list[str], most: int = MOST_NOTES) -> list[str]:
+    return notes[:most] + [f"... and {len(notes) - most:,} more"] * (len(notes) > most)
+
+
+def _notes(database: Database, run_id: str) -> list[str]:
+    kinds = (data_notes, fit_notes, strategy_notes)
+    notes = shortened([note for kind in kinds for note in kind(database, run_id)])
     query = "SELECT 1 FROM portfolio_metrics WHERE run_id = ? AND universe = 'stocks' LIMIT 1"
     if database.rows(query, run_id):
         notes.append(SURVIVORSHIP)
@@ -243,6 +315,6 @@ def _notes(database: Database, run_id: str) -> list[str]:
         run_id,
     )
     if counts:
-        listed = ", ".join(f"{count:,} {severity}{'s' * (count > 1)}" for count, severity in counts)
+        listed = ", ".join(counted(count, severity) for count, severity in counts)
         notes.append(f"Data findings: {listed}. See them with: regimerisk sql findings")
     return notes

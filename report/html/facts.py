@@ -1,0 +1,66 @@
+"""What several sections need to know about a run, read once."""
+
+import json
+from functools import cached_property
+from typing import Any
+
+from regimerisk.report.html.page import Text, Tone
+from regimerisk.report.summary import Regime, Risk, current_regimes, next_risk
+from regimerisk.sql.warehouse import Database
+
+MOST_CHARTED = 4
+MOST_ROWS = 200
+MOST_DAYS = 7560  # thirty years of closes in a chart
+
+
+class Facts:
+    def __init__(self, database: Database, run_id: str) -> None:
+        self.database, self.run_id = database, run_id
+        names = [name for name, *_ in database.rows("DESCRIBE runs")]
+        [row] = self.rows("FROM runs WHERE run_id = $1")
+        self.run: dict[str, Any] = dict(zip(names, row, strict=True))
+        self.settings: dict[str, Any] = json.loads(self.run["config"])
+        self.models: list[str] = self.settings.get("risk", {}).get("models", [])
+
+    def rows(self, query: str, *values: Any) -> list[tuple[Any, ...]]:
+        """The run's id is `$1`, and the values follow it."""
+        return self.database.rows(query, self.run_id, *values)
+
+    @cached_property
+    def regimes(self) -> dict[str, Regime]:
+        return current_regimes(self.database, self.run_id, self.models) if self.models else {}
+
+    @cached_property
+    def risks(self) -> dict[str, Risk]:
+        """By symbol; riskiest first if there are too many to chart them all."""
+        risks = next_risk(self.database, self.run_id, self.models)
+        if len(risks) <= MOST_CHARTED:
+            return risks
+        return dict(sorted(risks.items(), key=lambda each: -min(each[1].by_horizon.items())[1][0]))
+
+    @cached_property
+    def charted(self) -> list[str]:
+        return list(self.risks)[:MOST_CHARTED]
+
+    @cached_property
+    def verdicts(self) -> dict[str, str]:
+        """The first model's, by symbol."""
+        query = "SELECT symbol, verdict FROM model_verdicts WHERE run_id = $1 AND model = $2"
+        return dict(self.rows(query, self.models[0])) if self.models else {}
+
+    def selection(self) -> list[Text]:
+        """A line that says which symbols a section shows, if it leaves some out."""
+        if len(self.risks) == len(self.charted):
+            return []
+        return [
+            Text(
+                f"Of {len(self.risks):,} series, the {len(self.charted)} with the largest VaR are "
+                "shown one by one. The SQL views hold them all."
+            )
+        ]
+
+
+def judged(verdict: str) -> Text:
+    """A verdict or a Basel light, in its tone."""
+    tones: dict[str, Tone] = {"passes": "good", "green": "good", "fails:": "bad", "red": "bad"}
+    return Text(verdict, tones.get(verdict.split()[0].rstrip(","), "warn"))

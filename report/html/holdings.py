@@ -1,0 +1,110 @@
+"""What each strategy held over time, and what it would trade next."""
+
+from itertools import groupby
+from typing import Any
+
+from regimerisk.models.portfolio.market import CASH
+from regimerisk.report.html.charts import PALETTE, line
+from regimerisk.report.html.facts import Facts
+from regimerisk.report.html.page import Block, Chart, Columns, Section, Table
+from regimerisk.report.html.strategies import universes
+from regimerisk.report.summary import percent
+
+_MOST_ASSETS = 6
+_MOST_DECISIONS = 400
+_MOST_TRADES = 5
+_SMALLEST_TRADE = 0.0005
+
+
+def holdings(facts: Facts) -> Section:
+    blocks: list[Block] = []
+    for universe in universes(facts):
+        blocks += [_trades(facts, universe), Columns(_weights(facts, universe))]
+    return Section("Weights and trades", blocks)
+
+
+def _trades(facts: Facts, universe: str) -> Table:
+    rows = facts.rows(
+        """WITH newest AS (
+            SELECT *, weight - coalesce(previous_weight, 0) AS trade FROM portfolio_weights
+            WHERE run_id = $1 AND universe = $2 AND (strategy, rebalance_date) IN (
+                SELECT (strategy, max(rebalance_date)) FROM portfolio_weights
+                WHERE run_id = $1 AND universe = $2 GROUP BY strategy
+            )
+        )
+        SELECT strategy, rebalance_date, coalesce(sum(weight) FILTER (symbol = $3), 0),
+            list((symbol, trade, weight) ORDER BY abs(trade) DESC, symbol) FILTER (symbol <> $3)
+        FROM newest GROUP BY strategy, rebalance_date
+        ORDER BY list_position($4::VARCHAR[], strategy)""",
+        *(universe, CASH, facts.settings["portfolio"]["strategies"]),
+    )
+    cells = [
+        (name, str(date), _listed(trades or [], 1), _listed(trades or [], -1), percent(cash, 1))
+        for name, date, cash, trades in rows
+    ]
+    return Table(
+        f"Trades of the newest rebalance, on the {universe}",
+        ("Strategy", "Decided", "Buy", "Sell", "Cash after"),
+        cells,
+        "Each trade is a share of wealth, largest first, with the weight it leads to in brackets. "
+        "For the full list, run: regimerisk sql holdings",
+    )
+
+
+def _listed(trades: list[tuple[str, float, float]], side: int) -> str:
+    chosen = [(s, side * trade, weight) for s, trade, weight in trades if side * trade > 0]
+    shown = [each for each in chosen[:_MOST_TRADES] if each[1] >= _SMALLEST_TRADE]
+    parts = [f"{s}\xa0{percent(size, 1)}\xa0({percent(weight, 1)})" for s, size, weight in shown]
+    rest = chosen[len(shown) :]
+    if (total := sum(size for _, size, _ in rest)) >= _SMALLEST_TRADE:
+        parts.append(f"{len(rest):,}\xa0smaller\xa0{percent(total, 1)}")
+    return ", ".join(parts) or "nothing"
+
+
+def _weights(facts: Facts, universe: str) -> list[Chart]:
+    """Each strategy's largest holdings, with the rest as one."""
+    rows = facts.rows(
+        """WITH held AS (FROM portfolio_weights WHERE run_id = $1 AND universe = $2),
+        named AS (
+            SELECT strategy, symbol, symbol AS asset FROM held GROUP BY strategy, symbol
+            HAVING max(abs(weight)) > 1e-6
+            QUALIFY symbol = $3 OR row_number() OVER (
+                PARTITION BY strategy ORDER BY symbol = $3, round(sum(abs(weight)), 6) DESC, symbol
+            ) <= $4
+        )
+        SELECT strategy, asset, rebalance_date, 100 * sum(weight)
+        FROM held LEFT JOIN named USING (strategy, symbol) GROUP BY strategy, asset, rebalance_date
+        ORDER BY list_position($5::VARCHAR[], strategy), strategy, asset = $3, asset""",
+        *(universe, CASH, _MOST_ASSETS, facts.settings["portfolio"]["strategies"]),
+    )
+    return [
+        _stacked(f"{name} on the {universe}", [row[1:] for row in group])
+        for name, group in groupby(rows, lambda row: row[0])
+    ]
+
+
+def _stacked(title: str, rows: list[tuple[Any, ...]]) -> Chart:
+    weights = {(asset, date): weight for asset, date, weight in rows}
+    dates = sorted({date for _, date in weights})
+    dates = dates[:: -(1 + len(dates) // _MOST_DECISIONS)][::-1]
+    traces = []
+    for i, asset in enumerate(dict.fromkeys(asset for asset, _ in weights)):
+        name = "all others" if asset is None else asset
+        colour = "#b9c0c7" if asset is None else "#e3e6e9" if asset == CASH else PALETTE[i]
+        values = [round(weights.get((asset, date), 0), 2) for date in dates]
+        # Long and short positions stack away from zero, each on their own side.
+        sides = [side for side in (1, -1) if any(side * value > 0 for value in values)]
+        for side in sides:
+            part = [value if side * value > 0 else 0 for value in values]
+            style: dict[str, Any] = {
+                "stackgroup": str(side),
+                "fillcolor": colour,
+                "legendgroup": str(i),
+                "showlegend": side == sides[0],
+                "line": {"width": 0, "shape": "hv", "color": colour},
+            }
+            if len(dates) == 1:
+                style |= {"mode": "markers", "marker": {"color": colour}}
+            traces.append(line(name, dates, part, **style))
+    layout = {"hovermode": "x unified", "showlegend": True, "legend": {"font": {"size": 11}}}
+    return Chart(title, "Date of decision", "Weight (% of wealth)", traces, "", layout, 250)

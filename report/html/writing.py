@@ -1,0 +1,75 @@
+"""Putting a run's page together, and keeping the folder of reports."""
+
+import os
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from regimerisk.config.errors import InputError
+from regimerisk.report.html.facts import Facts
+from regimerisk.report.html.holdings import holdings
+from regimerisk.report.html.overview import overview, soundness
+from regimerisk.report.html.page import Page, Section, Text
+from regimerisk.report.html.provenance import findings, provenance
+from regimerisk.report.html.regimes import regimes
+from regimerisk.report.html.render import render
+from regimerisk.report.html.risk import outlook, ranking, violations
+from regimerisk.report.html.strategies import strategies
+from regimerisk.report.html.study import study_page
+from regimerisk.sql.warehouse import Database, open_for_reading
+
+__all__ = ["write_report"]
+
+KEPT_REPORTS = 10
+_RUN_ID = "[0-9]" * 8 + "-" + "[0-9]" * 6 + "-" + "[0-9a-f]" * 4
+_SECTIONS = (overview, regimes, violations, ranking, outlook, strategies, holdings)
+
+
+def report_path(home: Path, run_id: str) -> Path:
+    return home / "reports" / f"{run_id}.html"
+
+
+def write_report(home: Path, run_id: str, output: Path | None = None) -> Path:
+    """Write a run's report to `output`, or else to the home, which keeps only the newest few."""
+    path = output or report_path(home, run_id)
+    if path.exists() and not (path.is_file() and path.suffix.lower() in (".html", ".htm")):
+        raise InputError(f"{path} exists and is not an HTML file; name another for the report")
+    with open_for_reading(home) as database:
+        text = render(run_page(database, run_id))
+    staged = path.with_name(f".report-{os.getpid()}.part")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        staged.write_bytes(text.encode())
+        staged.replace(path)
+    except OSError as error:
+        raise InputError(f"the report could not be written to {path}: {error.strerror}") from None
+    finally:
+        with suppress(OSError):
+            staged.unlink()
+    if output is None:
+        with suppress(OSError):  # another run may be clearing them too
+            kept = sorted(path.parent.glob(f"{_RUN_ID}.html"), key=lambda p: p.stat().st_mtime_ns)
+            remove_reports(home, [old.stem for old in kept[:-KEPT_REPORTS] if old != path])
+    return path
+
+
+def remove_reports(home: Path, run_ids: Iterable[str]) -> None:
+    for run_id in run_ids:
+        report_path(home, run_id).unlink(missing_ok=True)
+
+
+def run_page(database: Database, run_id: str) -> Page:
+    facts = Facts(database, run_id)
+    kind, status, as_of = (facts.run[name] for name in ("kind", "status", "as_of"))
+    if status != "completed":
+        title = f"This {kind} run " + ("has not ended" if status == "running" else status)
+        reason = Text(facts.run["error"] or "It has no results.", "bad")
+        sections = [Section("What happened", [reason])]
+    elif kind == "study":
+        return study_page(database, run_id)
+    elif kind == "ingest":
+        title, sections = "Prices ingested", [Section("At a glance", [soundness(facts)])]
+    else:
+        title, sections = "Regimes and risk", [section(facts) for section in _SECTIONS]
+    subtitle = f"Run {run_id}" + (f", with prices to {as_of}" if as_of else "")
+    return Page(title, subtitle, [*sections, findings(facts), provenance(facts)])

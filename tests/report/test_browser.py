@@ -1,0 +1,146 @@
+import os
+import shutil
+
+import pandas as pd
+import pytest
+from playwright.sync_api import Error, sync_playwright
+
+pytestmark = [pytest.mark.usefixtures("prefect_server"), pytest.mark.xdist_group("flows")]
+
+TABLES = """() => [...document.querySelectorAll('.table')].map(block => ({
+    title: block.querySelector('h3')?.textContent ?? '',
+    note: block.querySelector('.note').textContent,
+    rows: [...block.querySelectorAll('tr')].map(row => [...row.cells].map(c => c.textContent)),
+}))"""
+CHARTS = """() => [...document.querySelectorAll('.chart')].map(chart => ({
+    title: chart.previousElementSibling.textContent,
+    axes: [...chart.querySelectorAll('.xtitle, .ytitle')].map(title => title.textContent),
+    legend: [...chart.querySelectorAll('.legendtext')].map(name => name.textContent),
+    ink: [...chart.querySelectorAll('.scatterlayer path')].some(path => path.getBBox().width > 0),
+    traces: chart.data.map(({name, x, y}) => ({name, x, y})),
+}))"""
+
+
+@pytest.fixture
+def read_in_browser():
+    """Open a report, check what must hold of any, and return what it shows.
+
+    The browser runs only inside the call, since its event loop would get in Prefect's way.
+    """
+
+    def read(path):
+        names = ("chromium", "chromium-browser", "google-chrome")
+        executable = next(filter(None, map(shutil.which, names)), None)
+        with sync_playwright() as playwright:
+            try:
+                browser = playwright.chromium.launch(
+                    executable_path=executable, args=["--no-sandbox"]
+                )
+            except Error as error:
+                if executable or "CI" in os.environ:
+                    raise
+                pytest.skip(f"there is no Chromium: {error.message.splitlines()[0]}")
+            page = browser.new_page(viewport={"width": 1366, "height": 768}, offline=True)
+            faults, requests = [], []
+            page.on("pageerror", faults.append)
+            page.on("console", lambda line: line.type == "error" and faults.append(line.text))
+            page.on("request", lambda request: requests.append(request.url))
+            page.goto(path.as_uri())
+            page.wait_for_selector("body.drawn", timeout=120_000)
+            glance = page.locator("section").first
+            box = glance.bounding_box()
+            shown = {
+                "glance": glance.inner_text(),
+                "glance_bottom": box["y"] + box["height"],
+                "sections": page.locator("h2").all_inner_texts(),
+                "tables": page.evaluate(TABLES),
+                "charts": {chart["title"]: chart for chart in page.evaluate(CHARTS)},
+            }
+            assert page.locator("script:not([type])").count() == 2
+            assert page.locator("img, a:not([href^='#'])").count() == 0
+        assert faults == [] and requests == [path.as_uri()]
+        assert path.stat().st_size < 10_000_000
+        for title, chart in shown["charts"].items():
+            assert chart["ink"] and len(chart["axes"]) == 2 and all(chart["axes"]), title
+        assert all(table["note"] for table in shown["tables"])
+        return shown
+
+    return read
+
+
+def records(table):
+    return [dict(zip(table["rows"][0], row, strict=True)) for row in table["rows"][1:]]
+
+
+def test_the_demos_report_is_drawn_and_agrees_with_the_views(cli, read_in_browser):
+    answer = cli(
+        *("run", "--demo", "--start", "2012-06-01", "--models", "hmm,ewma"),
+        *("--strategies", "regime_mean_variance,equal_weight"),
+    )
+    path = cli.home / "reports" / f"{cli.value('SELECT run_id FROM runs')}.html"
+    assert str(path) in answer.out
+    shown = read_in_browser(path)
+    charts = shown["charts"]
+    assert len(shown["sections"]) == 9 and shown["glance_bottom"] < 600
+    assert len(charts) == 2 * 3 + 2 * (2 + 2)
+
+    headline = records(shown["tables"][0])
+    assert [row["Series"] for row in headline] == ["^GSPC", "^IXIC"]
+    for row in headline:
+        symbol = row["Series"]
+        mine = f"WHERE symbol = '{symbol}' AND model = 'hmm'"
+        forecasts = cli.frame(f"FROM latest_var_forecasts {mine} AND tail_probability = 0.01")
+        newest = forecasts[forecasts["origin_date"] == "2018-12-31"].set_index("horizon_days")
+        for days in (1, 10, 20):
+            assert row[f"{days}-day VaR"] == f"{newest['var'][days]:.2%}"
+            assert row[f"{days}-day ES"] == f"{newest['es'][days]:.2%}"
+        assert row["Tests"] == cli.value(f"SELECT verdict FROM latest_model_verdicts {mine}")
+
+        chances = cli.frame(f"FROM latest_regime_probabilities {mine}")
+        chances = chances.pivot(index="date", columns="regime", values="probability")
+        likeliest = chances.idxmax(axis=1)
+        spell = likeliest[(likeliest == likeliest.iloc[-1])[::-1].cummin()[::-1]]
+        name = ["calm", "turbulent"][spell.iloc[0]]
+        assert row["Regime"] == f"{name} ({chances.iloc[-1].max():.0%})"
+        assert row["For"] == f"{len(spell)} days"
+        assert f"{symbol} has been {name} since {spell.index[0]}." in shown["glance"]
+
+        marked = charts[f"{symbol}: 1-day returns and the 99% VaR of hmm"]["traces"][-1]
+        violated = forecasts.query("horizon_days == 1 and violation == True")
+        assert marked["x"] == sorted(violated["target_date"]) != []
+        lowest = charts[f"{symbol}: where hmm expects the return to fall"]["traces"][0]
+        assert lowest["x"][-1] == 20
+        assert lowest["y"][-1] == pytest.approx(-100 * newest["var"][20], rel=1e-4)
+
+    for metrics in cli.rows("FROM latest_portfolio_metrics"):
+        universe, strategy = metrics["universe"], metrics["strategy"]
+        wealth, drawdown = (
+            next(trace["y"] for trace in charts[title]["traces"] if trace["name"] == strategy)
+            for title in (f"Wealth on the {universe}, after costs", f"Drawdown on the {universe}")
+        )
+        assert wealth[-1] == pytest.approx(metrics["final_wealth"], rel=1e-4)
+        assert min(drawdown) == pytest.approx(-100 * metrics["max_drawdown"], rel=1e-4)
+        weights = pd.DataFrame([t["y"] for t in charts[f"{strategy} on the {universe}"]["traces"]])
+        assert weights.sum().to_numpy() == pytest.approx(100, abs=0.05)
+
+
+def test_hostile_symbols_stay_text_and_changes_are_told(
+    cli, tmp_path, random_prices, read_in_browser
+):
+    symbols = ["<script>alert(1)</script>", "</script><img src=x>", "=1+1", "<b>%{y}&amp;", "<!--"]
+    cli.home.mkdir()
+    (cli.home / "regimerisk.toml").write_text("risk.window = 200\nportfolio.window = 200\n")
+    prices = random_prices(300, symbols)
+    prices.iloc[-1, 2] *= 0.88
+    prices.to_csv(tmp_path / "prices.csv")
+    run = ("run", "--prices", tmp_path / "prices.csv", "--models", "hmm")
+    cli(*run, "--strategies", "none", "--end", prices.index[-2].date())
+    cli(*run, "--strategies", "equal_weight")
+    path = tmp_path / "elsewhere" / "page.html"
+    assert cli("report", "--output", path).out == f"{path}\n"
+    shown = read_in_browser(path)
+    assert sorted(shown["charts"]["equal_weight on the stocks"]["legend"]) == sorted(symbols)
+    [every] = [records(table) for table in shown["tables"] if table["title"] == "Every series"]
+    assert sorted(row["Series"] for row in every) == sorted(symbols)
+    assert "the 4 riskiest of 5 series" in shown["glance"]
+    assert "=1+1 has 1 more violation of its 1-day 99% VaR" in shown["glance"]
