@@ -17,6 +17,7 @@ from regimerisk.report.spreadsheet import spreadsheet_text
 if TYPE_CHECKING:
     from regimerisk.report.summary import Summary
 
+_SCREEN_ROWS, _LEAST_BLOCK_ROWS = 40, 10
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _NUMBER = re.compile(r"-|[-+]?[\d.,]+(e[-+]?\d+)?%?")
 
@@ -48,13 +49,20 @@ def print_rows(columns: Sequence[str], rows: Iterable[Sequence[Any]], form: Form
         print_table(columns, [[_cell(value) for value in row] for row in rows])
 
 
-def print_table(columns: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    """Aligned columns that are never cut short, with numbers to the right."""
+def print_table(
+    columns: Sequence[str], rows: Sequence[Sequence[str]], breaks: Sequence[int] = ()
+) -> None:
+    """Aligned columns that are never cut short, with numbers to the right.
+
+    The header is printed again before each row in `breaks`, which ascend.
+    """
     lines = [[_CONTROL.sub(" ", cell) for cell in row] for row in (columns, *rows)]
     by_column = list(zip(*lines, strict=True))
     widths = [max(map(len, cells)) for cells in by_column]
     numeric = [all(_NUMBER.fullmatch(cell) for cell in cells[1:] if cell) for cells in by_column]
     lines.insert(1, ["-" * width for width in widths])
+    for row in reversed(breaks):
+        lines[row + 2 : row + 2] = [[""] * len(columns), *lines[:2]]
     for line in lines:
         cells = zip(line, widths, numeric, strict=True)
         print("  ".join(c.rjust(w) if right else c.ljust(w) for c, w, right in cells).rstrip())
@@ -64,9 +72,19 @@ def print_summary(summary: "Summary") -> None:
     print(summary.headline)
     for table in summary.tables:
         print(f"\n{table.title}")
-        print_table(table.columns, table.rows)
+        print_table(table.columns, table.rows, _breaks(table.rows))
     if summary.notes:
         print("", *(_CONTROL.sub(" ", note) for note in summary.notes), sep="\n")
+
+
+def _breaks(rows: Sequence[Sequence[str]]) -> list[int]:
+    """In a long table of dotted names, such as a study's, the rows that start a new family."""
+    families = [row[0].partition(".")[0] if re.search(r"\.[a-z]", row[0]) else "" for row in rows]
+    breaks = [0]
+    for row in range(1, len(rows) if len(rows) > _SCREEN_ROWS else 0):
+        if families[row] != families[row - 1] and row - breaks[-1] >= _LEAST_BLOCK_ROWS:
+            breaks.append(row)
+    return breaks[1:]
 
 
 def _cell(value: Any) -> str:

@@ -156,8 +156,9 @@ def _frontier_figure(title: str, frontiers: dict[str, Frontier], caption: str) -
     for name, frontier in frontiers.items():
         span = math.sqrt((highest - frontier.min_variance) / (frontier.slope or math.inf))
         means = frontier.min_mean + np.linspace(0, span, 60)
-        curves.append(Curve(name.replace("_", " "), frontier.variance(means), means))
-    labels = "Variance of the final surplus", "Mean of the final surplus"
+        label = name.replace("p11_", "p11 = ").replace("_", " ")
+        curves.append(Curve(label, frontier.variance(means), means))
+    labels = "Variance of the final surplus (money squared)", "Mean final surplus (money)"
     return Figure(title, *labels, tuple(curves), caption=caption)
 
 
@@ -166,8 +167,8 @@ def _policy_figure(policy: Policy, named: NamedMarket) -> Figure:
     holdings = policy.holdings(0, policy.initial_regime, wealth, policy.initial_liability)
     return Figure(
         "The trade-off policy in the first period",
-        "Wealth",
-        "Amount held (units of wealth)",
+        "Wealth (money)",
+        "Amount held (money)",
         tuple(Curve(name, wealth, holdings[:, asset]) for asset, name in enumerate(named.assets)),
         caption="The goal is fixed, so more wealth leaves a smaller gap to bet on.",
     )

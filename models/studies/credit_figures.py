@@ -30,9 +30,30 @@ def path_figures(case: str, paths: CreditPaths) -> list[Figure]:
     )
     losses = (Curve("Path 1", (edges[1:] + edges[:-1]) / 2, counts),)
     return [
-        Figure(f"{label}: simulated credit regimes", "Step", "Regime", regimes, "steps"),
-        Figure(f"{label}: simulated prices", "Step", "Price (start = 1)", prices, "log_lines"),
-        Figure(f"{label}: frequency of losses", "Loss in one step (%)", "Steps", losses, "steps"),
+        Figure(
+            f"{label}: simulated credit regimes",
+            "Step",
+            "Regime (1 is best)",
+            regimes,
+            "steps",
+            "The regimes of path 1.",
+        ),
+        Figure(
+            f"{label}: simulated prices",
+            "Step",
+            "Price (start = 1)",
+            prices,
+            "log_lines",
+            "Random paths of one model: they differ by chance alone.",
+        ),
+        Figure(
+            f"{label}: frequency of losses",
+            "Loss in one step (%)",
+            "Number of steps",
+            losses,
+            "steps",
+            "On path 1. A negative loss is a gain.",
+        ),
     ]
 
 
@@ -42,7 +63,7 @@ def value_figure(solution: PowerUtilitySolution) -> Figure:
     logs = solution.log_phi(horizons)[..., 0] + np.log(prices**solution.power / solution.power)
     return Figure(
         "Value function over price and horizon",
-        "Price",
+        "Price (money)",
         "Horizon (steps)",
         (Curve("log10 of the value", prices.ravel(), horizons.ravel(), logs.ravel() / np.log(10)),),
         "heatmap",
@@ -60,8 +81,21 @@ def phi_figures(solutions: dict[str, PowerUtilitySolution]) -> list[Figure]:
     )
     controls = _by_regime(times[1:], best.control(times[1:]).T)
     return [
-        Figure("Phi with and without control", "Steps to go", "Value over today's utility", phi),
-        Figure("Bang-bang control", "Steps to go", "Multiplier of exit rates", controls, "steps"),
+        Figure(
+            "Phi with and without control",
+            "Steps to go",
+            "Value over today's utility",
+            phi,
+            caption="The gap between a starting regime's two curves is the gain from control.",
+        ),
+        Figure(
+            "Bang-bang control",
+            "Steps to go",
+            "Multiplier of exit rates",
+            controls,
+            "steps",
+            "Above 1 speeds the exit from a regime, and below 1 slows it.",
+        ),
     ]
 
 
@@ -78,7 +112,7 @@ def effort_figures(best: ControlSolution, idle: ControlSolution) -> list[Figure]
         )
         for title, label, rows in (
             ("the best control", "Multiplier of exit rates", best.controls[0][:, near]),
-            ("the gain from control", "Value less the uncontrolled value (utility)", gains),
+            ("the gain from control", "Gain in value (utility)", gains),
         )
     ]
 

@@ -239,20 +239,21 @@ def _history_figures(
     var = 100 * np.array([period.var[:, 0] for period in periods])
     return [
         Figure(
-            f"Losses and the {100 * tails[0]:g}% VaR",
+            f"Losses and the {100 * (1 - tails[0]):g}% VaR",
             "End of the period",
             "Loss (%)",
             (
                 Curve("Loss", ends, [100 * period.loss for period in periods]),
                 *(Curve(label, ends, var[:, model]) for model, label in enumerate(_LABELS)),
             ),
-            caption="Means over the portfolios, where there are several.",
+            caption="A loss above a VaR is a violation. With several portfolios, these are means.",
         ),
         Figure(
             "Repair of the forecast-wealth correlations",
             "End of the period",
             "Relative change (%)",
             (Curve("Repair", ends, [100 * period.repair_size for period in periods]),),
-            caption="The Frobenius norm of the change that makes them positive semidefinite.",
+            caption="The change, by Frobenius norm, that makes the estimates agree with each other "
+            "(positive semidefinite). Zero means that they already did.",
         ),
     ]

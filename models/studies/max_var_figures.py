@@ -24,7 +24,9 @@ def estimation_figures(
         for j, asset in enumerate(assets)
         for i in regimes
     )
-    yield Figure("1a. Estimated drifts", "Iteration", "Drift a year", curves, caption=caption)
+    yield Figure(
+        "1a. Estimated drifts", "Iteration", "Drift (fraction a year)", curves, caption=caption
+    )
     curves = tuple(
         Curve(f"Regime {i + 1} to {j + 1}", iterations, rate_matrices[:, i, j])
         for i, j in permutations(regimes, 2)
@@ -40,28 +42,37 @@ def policy_figures(
     wealth, times = limited.wealth, limited.times
     rows = sorted({min(round(share * len(times)), len(times) - 1) for share in _MOMENTS})
 
-    def over_wealth(title: str, label: str, *surfaces: FloatArray) -> Figure:
+    def over_wealth(title: str, label: str, caption: str, *surfaces: FloatArray) -> Figure:
         curves = tuple(
-            Curve(f"t = {times[row]:.3g}, {case}", wealth, surface[row])
+            Curve(f"Year {times[row]:.3g}, {case}", wealth, surface[row])
             for surface, case in zip(surfaces, ("with the limit", "no limit"), strict=False)
             for row in rows
         )
-        return Figure(title, "Wealth", label, curves)
+        return Figure(title, "Wealth (money)", label, curves, caption=caption)
 
     for j, asset in enumerate(assets):
         holdings = limited.holdings[..., j], free.holdings[..., j]
-        yield over_wealth(f"2. Holding of {asset}", "Money held", *holdings)
+        caption = "The curves part where the limit binds. Below zero is a short sale."
+        yield over_wealth(f"2. Holding of {asset}", "Holding (money)", caption, *holdings)
     for i, multipliers in enumerate(np.moveaxis(limited.multipliers, -1, 0)):
-        yield over_wealth(f"3. Multiplier of regime {i + 1}", "Utility / money", multipliers)
-    yield over_wealth("4. Maximum VaR", "Money", limited.max_var, free.max_var)
-    yield over_wealth("5. Consumption", "Money a year", limited.consumption, free.consumption)
+        title = f"3. Multiplier of regime {i + 1}"
+        caption = "Below zero where this regime's VaR is at the limit, and zero elsewhere."
+        yield over_wealth(title, "Multiplier (utility / money)", caption, multipliers)
+    caption = "The VaR of the worst regime. A curve turns flat where it meets the limit."
+    yield over_wealth("4. Maximum VaR", "VaR (money)", caption, limited.max_var, free.max_var)
+    caption = "The rate of spending, early, midway and late in the plan."
+    spending = limited.consumption, free.consumption
+    yield over_wealth("5. Consumption", "Spending (money a year)", caption, *spending)
 
     values = {"With the limit": limited.value[0], "No limit": free.value[0]}
     if best is not None:
         values["With the limit, full solution"] = best
     curves = tuple(Curve(name, wealth, value) for name, value in values.items())
-    yield Figure("6. Value at time zero", "Wealth", "Expected utility", curves)
+    caption = "What the limit costs is the gap between the curves, which may be too small to see."
+    labels = "Wealth (money)", "Expected utility"
+    yield Figure("6. Value at time zero", *labels, curves, caption=caption)
+    caption = "The value is h times a power of wealth, discounted. Only the limit parts the curves."
     columns = sorted({max(wealth.size // 10 - 1, 0), wealth.size - 1})
     for title, solution in (("7a. h without the limit", free), ("7b. h with the limit", limited)):
         curves = tuple(Curve(f"Wealth {wealth[k]:g}", times, solution.h[:, k]) for k in columns)
-        yield Figure(title, "Years", "h", curves)
+        yield Figure(title, "Time (years)", "h (utility / wealth^power)", curves, caption=caption)

@@ -41,6 +41,7 @@ _METRICS = (
 )
 _PUBLISHED = {"paper.stochastic_bound.best_year_return": 9.0}
 _TITLES = {"paper": "Wealth under the paper's protocol", "realistic": "Wealth with costs and a lag"}
+_SAME_DECISIONS = "The same decisions, traded as an investor could."
 _NOTES = (
     "The paper reports more than 900% in one year, on 3,805 NYSE and NASDAQ stocks from August "
     "2009 to October 2010. It stands beside best_year_return, the best of all the overlapping "
@@ -183,5 +184,5 @@ def _figure(protocol: str, backtests: dict[str, PortfolioBacktest]) -> Figure:
         Curve(name, backtest.wealth["date"].to_numpy(), backtest.wealth["wealth"].to_numpy())
         for name, backtest in backtests.items()
     )
-    caption = "The counterpart of the paper's Figure 1." if protocol == "paper" else ""
+    caption = "The counterpart of the paper's Figure 1." if protocol == "paper" else _SAME_DECISIONS
     return Figure(_TITLES[protocol], "Date", "Wealth (start = 1)", curves, "log_lines", caption)

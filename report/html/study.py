@@ -15,9 +15,13 @@ from regimerisk.sql.warehouse import Database
 _MOST_POINTS = 100_000  # of all the lines of a page, which keeps it under 10 MB
 _LEAST_POINTS = 200  # of a line that is thinned
 _FEW_POINTS = 12  # a line this short gets markers
+_SMALL_COUNTS = set(range(10))  # such as regimes, which have no ticks between them
 _HALF_WIDTH_COLUMNS = 4
-_CAPITALS = re.compile(r"\b(ks|ad|lru|lrc|es|ewma|var|riskmetrics)\b")
-_SPELLINGS = {"var": "VaR", "riskmetrics": "RiskMetrics"}
+_SPELLINGS = (
+    *("KS", "AD", "LRU", "LRC", "ES", "EWMA", "VaR", "RiskMetrics", "Markov", "Gaussian"),
+    *("Student", "Sharpe", "Sortino", "European", "Bermudan", "Monte", "Carlo"),
+)
+_SPELLED = {word.lower(): word for word in _SPELLINGS}
 
 
 class _Result(NamedTuple):
@@ -38,12 +42,15 @@ def study_page(database: Database, run_id: str) -> Page:
     guide = GUIDES.get(name) or Guide(name, "", "A study of your own.")
     groups = _grouped(database, run_id, guide)
 
-    opening: list[Block] = [Text(guide.about + f" It follows {guide.paper}." * bool(guide.paper))]
+    opening: list[Block] = [
+        Text(guide.about + f" The study follows {guide.paper}." * bool(guide.paper))
+    ]
     if status != "completed":
         state = "is still running" if status == "running" else f"{status}: {error}"
         opening.append(Text(f"There are no results, as this run {state}", "bad"))
     elif compared := [table for group in groups.items() for table in _comparisons(*group)]:
-        opening += _laid_out(compared)
+        caution = "A difference is ours less the printed value. Data and settings can differ from "
+        opening += [Text(caution + "the paper's: see the notes."), *_laid_out(compared)]
     else:
         opening.append(Text("No result of this run has a printed value to stand beside."))
 
@@ -96,22 +103,26 @@ def _grouped(database: Database, run_id: str, guide: Guide) -> dict[Group, list[
     return groups
 
 
+def _is_compared(group: Group, result: _Result) -> bool:
+    return result.published is not None and group.compared_row in (None, result.row)
+
+
 def _comparisons(group: Group, results: list[_Result]) -> list[Table]:
     def cells(result: _Result) -> tuple[str, ...]:
         *_, ours, printed = result
         name = ", ".join(_words(key) for key in (result.part, result.column, result.row) if key)
-        gap = "-" if ours is None or printed is None else f"{ours - printed:+.2g}"
+        gap = "-" if ours is None or printed is None else _difference(ours, printed)
         return name, _number(ours), _number(printed), gap
 
-    rows = [cells(result) for result in results if result.published is not None]
-    columns = ("Result", "Ours", "Printed", "Ours less printed")
+    rows = [cells(result) for result in results if _is_compared(group, result)]
+    columns = ("Result", "Ours", "Printed", "Difference")
     return [Table(group.title, columns, rows, group.note)] if rows else []
 
 
 def _pivots(group: Group, results: list[_Result]) -> list[Table]:
     """A table for each part, unless all its numbers already stand beside the paper's."""
     tables = []
-    for part in dict.fromkeys(result.part for result in results if result.published is None):
+    for part in dict.fromkeys(result.part for result in results if not _is_compared(group, result)):
         mine = [result for result in results if result.part == part]
         columns = list(dict.fromkeys(result.column for result in mine))
         rows: dict[str, dict[str, str]] = {}
@@ -132,20 +143,26 @@ def _laid_out(tables: Sequence[Table]) -> list[Block]:
     """Narrow tables two to a row."""
     blocks: list[Block] = []
     for narrow, run in itertools.groupby(tables, lambda t: len(t.columns) <= _HALF_WIDTH_COLUMNS):
-        blocks += [Columns(list(run))] if narrow else run
+        alike = list(run)
+        blocks += [Columns(alike)] if narrow and len(alike) > 1 else alike
     return blocks
 
 
 def _words(name: str) -> str:
     """`fit.regime_1` as `fit, regime 1`. The dots of 0.01 and 0700.HK stay."""
-    spaced = re.sub(r"\.(?=[a-z^])|(?<=[a-z])\.", ", ", name).replace("_", " ")
-    return _CAPITALS.sub(lambda match: _SPELLINGS.get(match[0], match[0].upper()), spaced)
+    spaced = re.sub(r"\.(?=[a-z^])|(?<=[a-z])\.", ", ", name)
+    spaced = re.sub(r"_percent\b", " (%)", spaced).replace("_", " ")
+    return re.sub(r"\w+", lambda word: _SPELLED.get(word[0], word[0]), spaced)
 
 
 def _number(value: float | None) -> str:
     if value is None:
         return "-"
     return f"{value:,.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:,.5g}"
+
+
+def _difference(ours: float, printed: float) -> str:
+    return "0" if math.isclose(ours, printed) else f"{ours - printed:+.3g}"
 
 
 def _option(value: Any) -> str:
@@ -206,13 +223,16 @@ def _chart(
             traces.append(charts.points(*drawn))
         elif kind == "steps":  # centred, as a histogram's x is the middle of its bin
             traces.append(charts.line(*drawn, line={"shape": "hvh"}))
+        elif len(y) <= _FEW_POINTS:
+            traces.append(charts.points(*drawn) | {"mode": "lines+markers"})
         else:
-            mode = "lines+markers" if len(y) <= _FEW_POINTS else "lines"
-            traces.append(charts.line(*drawn, mode=mode))
-    layout: dict[str, Any] = {"yaxis": {"exponentformat": "power"}}
+            traces.append(charts.line(*drawn))
+    layout: dict[str, Any] = {"yaxis": {"tickformat": ",~g"}}
     if kind == "log_lines":
         layout["yaxis"]["type"] = "log"
         y_label += ", log scale"
+    elif kind == "steps" and {y for curve in curves for y in curve[2]} <= _SMALL_COUNTS:
+        layout["yaxis"]["dtick"] = 1
     if thinned:
         caption += " Long curves are thinned, keeping their peaks; study_points has every point."
     return Chart(title, x_label or "x", y_label or "y", traces, caption.strip(), layout)

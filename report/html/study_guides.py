@@ -10,6 +10,8 @@ class Group(NamedTuple):
     title: str
     pattern: str
     note: str
+    compared_row: str | None = None
+    """Where several rows estimate one printed value, the one that opens the page beside it."""
 
 
 class Guide(NamedTuple):
@@ -30,7 +32,7 @@ GUIDES = {
         "A Markov chain against RiskMetrics",
         "the Markov chain VaR paper, with the chain of " + _ORTOBELLI,
         "Two models forecast the whole range of returns over long periods, from the past alone. "
-        "The study asks whose forecasts were closer to what happened.",
+        "Whose forecasts were closer to what happened?",
         (
             Group(
                 "Tests of the forecasts",
@@ -43,10 +45,10 @@ GUIDES = {
         "The number of separate periods tested. With few, even a poor model may pass.",
     ),
     "horizon-var": Guide(
-        "VaR weeks ahead, from bivariate chains",
+        "Long-horizon VaR from bivariate chains",
         _ORTOBELLI + ", Tables 1 and 2",
-        "Markov chains and EWMA each forecast the VaR of portfolios of stocks. The study counts "
-        "how often the loss was larger.",
+        "Markov chains and EWMA each forecast the VaR of portfolios of stocks. How often was "
+        "the loss larger?",
         (
             Group(
                 "Today's risk",
@@ -139,7 +141,7 @@ GUIDES = {
         "Credit regimes and their control",
         "Shao, Mitra and Karathanasopoulos (2021)",
         "A firm's value switches between credit regimes, and management can speed or slow the "
-        "switches. The study finds the likely losses and the best control.",
+        "switches. What are the likely losses, and the best control?",
         (
             Group(
                 "Regimes fitted to prices",
@@ -158,6 +160,7 @@ GUIDES = {
                 "VaR 99 is the loss in one step, in percent, that is exceeded once in 100 steps. "
                 "The paper's come from one random path, so they can miss the exact value by a few "
                 "one-path deviations. A percentile near 0 or 100 is hard to put down to chance.",
+                "exact_percent",
             ),
             Group(
                 "Time in each regime",
@@ -199,7 +202,7 @@ GUIDES = {
                 "The plan",
                 r"(?P<column>(un)?constrained)_(?P<row>.+)",
                 "Constrained is with the limit, which the largest VaR should not pass. Value is "
-                "expected utility, and h is its factor that does not come from wealth's power.",
+                "expected utility, and h is that value over wealth to the utility power.",
             ),
             Group(
                 "Estimates",

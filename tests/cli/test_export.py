@@ -98,6 +98,12 @@ def test_a_full_sheet_continues_and_a_cut_text_is_reported(cli, exported, stored
     assert "cut at Excel's 32,767" in cli("export", stored[2], "--format", "xlsx").err
 
 
+def test_a_warehouse_without_a_newer_view_is_exported(cli, exported):
+    with duckdb.connect(cli.home / "warehouse.duckdb") as connection:
+        connection.execute("DROP VIEW study_points")
+    assert {path.stem for path in exported().iterdir()} == {"runs", "study_notes"}
+
+
 def test_nothing_is_overwritten(cli, exported, tmp_path):
     assert exported() != exported()
     (mine := tmp_path / "mine.xlsx").write_text("mine")
