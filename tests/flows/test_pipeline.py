@@ -51,6 +51,13 @@ def test_the_views_agree_with_each_other(cli, prices):
         "SELECT sum(probability) AS total FROM regime_probabilities GROUP BY symbol, date",
     ):
         np.testing.assert_allclose(cli.frame(query)["total"], 1)
+    fans = cli.frame(
+        """SELECT model, simple_return, var FROM latest_return_quantiles
+        JOIN latest_var_forecasts USING (symbol, model, origin_date, horizon_days)
+        WHERE probability = tail_probability"""
+    )
+    assert len(fans) == 4 * 9 and fans["model"].nunique() == 1
+    np.testing.assert_allclose(fans["simple_return"], -fans["var"])
     held = cli.rows("SELECT DISTINCT universe, symbol FROM portfolio_weights WHERE weight > 0.1")
     assert {row["symbol"] for row in held if row["universe"] == "stocks"} == {"A", "B"}
 
