@@ -3,7 +3,8 @@
 import itertools
 import os
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal, get_args
 
@@ -11,14 +12,15 @@ import pyarrow as pa
 from pyarrow import csv, parquet
 
 from regimerisk.config.errors import InputError, RegimeriskError
-from regimerisk.report.spreadsheet import Sheet, spreadsheet_text, write_workbook
+from regimerisk.report.spreadsheet import spreadsheet_text
+from regimerisk.report.workbook import Sheet, write_workbook
 from regimerisk.sql.schema import View, public_views
 from regimerisk.sql.warehouse import Database
 
 ExportFormat = Literal["parquet", "csv", "xlsx"]
 
 _BATCH_ROWS = 50_000
-_SLOW_CELLS = 1_000_000
+_SLOW_CELLS = 5_000_000
 
 
 def export_format(asked: ExportFormat | None, output: Path | None) -> ExportFormat:
@@ -59,7 +61,7 @@ def export_run(
         for view in public_views()
         if "run_id" in view.columns and view.name in held
     ]
-    views = [view for view, count in counts if count]
+    views = [(view, count) for view, count in counts if count]
     cells = sum(count * len(view.columns) for view, count in counts)
     try:
         _check_new(target)
@@ -76,11 +78,11 @@ def export_run(
             if form == "xlsx":
                 if cells > _SLOW_CELLS:
                     say(f"Writing {cells:,} cells, which takes a while; Parquet and CSV are faster")
-                write_workbook(staged, (_sheet(database, view, run_id) for view in views), say)
+                write_workbook(staged, [_sheet(database, run_id, *each) for each in views], say)
             else:
                 staged.mkdir()
                 write = _write_csv if form == "csv" else _write_parquet
-                for view in views:
+                for view, _ in views:
                     write(_batches(database, view, run_id), staged / f"{view.name}.{form}")
             _check_new(target)
             staged.rename(target)
@@ -103,9 +105,9 @@ def _check_new(target: Path) -> None:
         raise InputError(f"{target} exists already; remove it, or choose another --output")
 
 
-def _batches(database: Database, view: View, run_id: str) -> Any:
+def _batches(database: Database, view: View, run_id: str, size: int = _BATCH_ROWS) -> Any:
     query = f"SELECT * FROM {view.name} WHERE run_id = ? ORDER BY ALL"
-    return database.connection.sql(query, params=[run_id]).to_arrow_reader(_BATCH_ROWS)
+    return database.connection.sql(query, params=[run_id]).to_arrow_reader(size)
 
 
 def _write_parquet(batches: Any, path: Path) -> None:
@@ -129,11 +131,7 @@ def _inert(column: Any) -> Any:
     return pa.array(texts, column.type).take(coded.indices)
 
 
-def _sheet(database: Database, view: View, run_id: str) -> Sheet:
-    batches = _batches(database, view, run_id)
-
-    def rows() -> Iterator[tuple[Any, ...]]:
-        for batch in batches:
-            yield from zip(*(column.to_pylist() for column in batch.columns), strict=True)
-
-    return Sheet(view.name, view.description, batches.schema.names, rows())
+def _sheet(database: Database, run_id: str, view: View, n_rows: int) -> Sheet:
+    columns = database.connection.table(view.name).columns
+    read = partial(_batches, database, view, run_id)
+    return Sheet(view.name, view.description, columns, n_rows, read)

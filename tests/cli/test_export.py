@@ -13,7 +13,7 @@ import pytest
 from openpyxl import load_workbook
 from python_calamine import CalamineWorkbook
 
-from regimerisk.report import export, spreadsheet
+from regimerisk.report import export, workbook
 from regimerisk.sql.runs import recorded_run
 from regimerisk.sql.warehouse import open_for_writing
 
@@ -23,7 +23,7 @@ TEXTS = [
     *("0700", "1e5", "TRUE", "2020-01-02", "{=A1}", "mailto:a", " a ", 'a,"b"\nc', "恒生"),
     *("a\x01\x1bb", "_x0041_", "<r>a & b</r>"),
 ]
-NUMBERS = [0.1, math.inf, -math.inf, math.nan, None]
+NUMBERS = [0.1 + 0.2, math.inf, -math.inf, math.nan, None]
 DAY = dt.date(2020, 2, 29)
 
 
@@ -72,7 +72,7 @@ def test_csv_quotes_text_and_disarms_formulas(exported, tmp_path):
     assert notes == ["'" * (text in FORMULAS) + text for text in TEXTS]
     with (folder / "study_points.csv").open(newline="") as file:
         points = [(row["date"], row["y"]) for row in csv.DictReader(file)]
-    assert points == [("2020-02-29", y) for y in ("0.1", "inf", "-inf", "nan", "")]
+    assert points == [("2020-02-29", y) for y in ("0.30000000000000004", "inf", "-inf", "nan", "")]
 
 
 def test_a_workbook_keeps_text_dates_and_numbers(exported):
@@ -82,12 +82,15 @@ def test_a_workbook_keeps_text_dates_and_numbers(exported):
     book = load_workbook(path)
     assert {cell.data_type for cell in book["study_notes"]["D"]} == {"s"}
     points = [row[6:8] for row in book["study_points"].iter_rows(2, values_only=True)]
-    assert points == [(dt.datetime(2020, 2, 29), y) for y in (0.1, "inf", "-inf", "nan", None)]
+    assert points == [
+        (dt.datetime(2020, 2, 29), y) for y in (0.1 + 0.2, "inf", "-inf", "nan", None)
+    ]
     assert isinstance(book["runs"]["D2"].value, dt.datetime)
 
 
 def test_a_full_sheet_continues_and_a_cut_text_is_reported(cli, exported, stored, monkeypatch):
-    monkeypatch.setattr(spreadsheet, "_SHEET_ROWS", len(NUMBERS))
+    monkeypatch.setattr(workbook, "_SHEET_ROWS", len(NUMBERS))
+    monkeypatch.setattr(workbook, "_BATCH_ROWS", 7)
     book = load_workbook(exported("--format", "xlsx"))
     contents = list(book["contents"].iter_rows(2, values_only=True))
     parts = [row for row in contents if row[0].startswith("study_notes")]
@@ -118,10 +121,10 @@ def test_nothing_is_overwritten(cli, exported, tmp_path):
 def test_a_full_disk_leaves_nothing(cli, exported, monkeypatch, form):
     batches = export._batches
 
-    def fail_on_the_last(database, view, run_id):
+    def fail_on_the_last(database, view, *more):
         if view.name == "study_points":
             raise OSError(errno.ENOSPC, "No space left on device")
-        return batches(database, view, run_id)
+        return batches(database, view, *more)
 
     monkeypatch.setattr(export, "_batches", fail_on_the_last)
     assert "No space left" in cli("export", "--format", form, status=1).err
