@@ -8,7 +8,9 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from regimerisk.report.html import charts
+from regimerisk.report.html.facts import Facts
 from regimerisk.report.html.page import Block, Bullets, Chart, Columns, Page, Section, Table, Text
+from regimerisk.report.html.provenance import findings
 from regimerisk.report.html.study_guides import GUIDES, Group, Guide
 from regimerisk.sql.warehouse import Database
 
@@ -33,22 +35,20 @@ class _Result(NamedTuple):
 
 
 def study_page(database: Database, run_id: str) -> Page:
-    [(status, started, as_of, config, data_hash, version, error)] = database.rows(
-        """SELECT status, started_at, as_of, config, data_hash, code_version, error
+    """The page of a completed study run."""
+    [(started, as_of, config, data_hash, version)] = database.rows(
+        """SELECT started_at, as_of, config, data_hash, code_version
         FROM runs WHERE run_id = ?""",
         run_id,
     )
-    name, options = next(iter(json.loads(config).get("studies", {"study": {}}).items()))
+    name, options = next(iter(json.loads(config)["studies"].items()))
     guide = GUIDES.get(name) or Guide(name, "", "A study of your own.")
     groups = _grouped(database, run_id, guide)
 
     opening: list[Block] = [
         Text(guide.about + f" The study follows {guide.paper}." * bool(guide.paper))
     ]
-    if status != "completed":
-        state = "is still running" if status == "running" else f"{status}: {error}"
-        opening.append(Text(f"There are no results, as this run {state}", "bad"))
-    elif compared := [table for group in groups.items() for table in _comparisons(*group)]:
+    if compared := [table for group in groups.items() for table in _comparisons(*group)]:
         caution = "A difference is ours less the printed value. Data and settings can differ from "
         opening += [Text(caution + "the paper's: see the notes."), *_laid_out(compared)]
     else:
@@ -82,6 +82,7 @@ def study_page(database: Database, run_id: str) -> Page:
             Section("Figures", _figures(database, run_id)),
             Section("Results", _laid_out(tables)),
             Section("Notes", [Bullets("", notes)] if notes else []),
+            findings(Facts(database, run_id)),
             Section("Made from", [Columns(made_from)]),
         ],
     )
