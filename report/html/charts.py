@@ -21,9 +21,10 @@ _AXIS = {
     "gridcolor": "#e8ebee",
     "zerolinecolor": "#c4cad0",
     "linecolor": GREY,
+    "minorloglabels": "complete",
     "ticks": "outside",
     "tickcolor": GREY,
-    "title": {"standoff": 8},
+    "title": {"standoff": 8, "font": {"size": 12.5}},
 }
 _LAYOUT = {
     "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#1c2530"},

@@ -1,25 +1,44 @@
 """What each strategy held over time, and what it would trade next."""
 
+import datetime as dt
 from itertools import groupby
 from typing import Any
 
 from regimerisk.models.portfolio.market import CASH
 from regimerisk.report.html.charts import PALETTE, line
 from regimerisk.report.html.facts import Facts
-from regimerisk.report.html.page import Block, Chart, Columns, Section, Table
+from regimerisk.report.html.page import Block, Chart, Columns, Section, Table, Text
 from regimerisk.report.html.strategies import universes
 from regimerisk.report.summary import percent
 
-_MOST_ASSETS = 6
+_MOST_NAMED = 100  # among more assets, a few names would cover little of the chart
 _MOST_DECISIONS = 400
 _MOST_TRADES = 5
 _SMALLEST_TRADE = 0.0005
+_ABOUT = (
+    "The target weights at each decision, with each strategy's largest holdings set apart. What "
+    "lies below zero is sold short or borrowed."
+)
+# Each gives a holding its group as `asset`, which is NULL for all others. `$3` is cash.
+_BY_NAME = """FROM held LEFT JOIN (
+    SELECT strategy, symbol, symbol AS asset FROM held GROUP BY strategy, symbol
+    HAVING max(abs(weight)) > 1e-6
+    QUALIFY symbol = $3 OR row_number() OVER (
+        PARTITION BY strategy ORDER BY symbol = $3, round(sum(abs(weight)), 6) DESC, symbol
+    ) <= 6
+) USING (strategy, symbol)"""
+_BY_RANK = """SELECT *, row_number() OVER (
+        PARTITION BY strategy, rebalance_date ORDER BY symbol = $3, abs(weight) DESC
+    ) AS place,
+    CASE WHEN symbol = $3 THEN symbol WHEN place = 1 THEN '1st largest'
+        WHEN place <= 5 THEN '2nd to 5th' WHEN place <= 50 THEN '6th to 50th' END AS asset
+FROM held"""
 
 
 def holdings(facts: Facts) -> Section:
     blocks: list[Block] = []
     for universe in universes(facts):
-        blocks += [_trades(facts, universe), Columns(_weights(facts, universe))]
+        blocks += [_trades(facts, universe), Text(_ABOUT), Columns(_weights(facts, universe))]
     return Section("Weights and trades", blocks)
 
 
@@ -54,36 +73,36 @@ def _trades(facts: Facts, universe: str) -> Table:
 def _listed(trades: list[tuple[str, float, float]], side: int) -> str:
     chosen = [(s, side * trade, weight) for s, trade, weight in trades if side * trade > 0]
     shown = [each for each in chosen[:_MOST_TRADES] if each[1] >= _SMALLEST_TRADE]
-    parts = [f"{s}\xa0{percent(size, 1)}\xa0({percent(weight, 1)})" for s, size, weight in shown]
+    parts = [f"{s} {percent(size, 1)} (to {percent(weight, 1)})" for s, size, weight in shown]
     rest = chosen[len(shown) :]
     if (total := sum(size for _, size, _ in rest)) >= _SMALLEST_TRADE:
-        parts.append(f"{len(rest):,}\xa0smaller\xa0{percent(total, 1)}")
-    return ", ".join(parts) or "nothing"
+        parts.append(f"{percent(total, 1)} in {len(rest):,} more")
+    return ", ".join(part.replace(" ", "\N{NO-BREAK SPACE}") for part in parts) or "nothing"
 
 
 def _weights(facts: Facts, universe: str) -> list[Chart]:
-    """Each strategy's largest holdings, with the rest as one."""
+    """Each strategy's largest holdings, or among many assets its weights by rank."""
+    [(n_assets, end)] = facts.rows(
+        """SELECT count(DISTINCT symbol),
+            (SELECT max(date) FROM portfolio_wealth WHERE run_id = $1 AND universe = $2)
+        FROM portfolio_weights WHERE run_id = $1 AND universe = $2""",
+        universe,
+    )
     rows = facts.rows(
-        """WITH held AS (FROM portfolio_weights WHERE run_id = $1 AND universe = $2),
-        named AS (
-            SELECT strategy, symbol, symbol AS asset FROM held GROUP BY strategy, symbol
-            HAVING max(abs(weight)) > 1e-6
-            QUALIFY symbol = $3 OR row_number() OVER (
-                PARTITION BY strategy ORDER BY symbol = $3, round(sum(abs(weight)), 6) DESC, symbol
-            ) <= $4
-        )
+        f"""WITH held AS (FROM portfolio_weights WHERE run_id = $1 AND universe = $2),
+        grouped AS ({_BY_RANK if n_assets > _MOST_NAMED else _BY_NAME})
         SELECT strategy, asset, rebalance_date, 100 * sum(weight)
-        FROM held LEFT JOIN named USING (strategy, symbol) GROUP BY strategy, asset, rebalance_date
-        ORDER BY list_position($5::VARCHAR[], strategy), strategy, asset = $3, asset""",
-        *(universe, CASH, _MOST_ASSETS, facts.settings["portfolio"]["strategies"]),
+        FROM grouped GROUP BY strategy, asset, rebalance_date
+        ORDER BY list_position($4::VARCHAR[], strategy), strategy, asset = $3, asset""",
+        *(universe, CASH, facts.settings["portfolio"]["strategies"]),
     )
     return [
-        _stacked(f"{name} on the {universe}", [row[1:] for row in group])
+        _stacked(f"{name} on the {universe}", [row[1:] for row in group], end)
         for name, group in groupby(rows, lambda row: row[0])
     ]
 
 
-def _stacked(title: str, rows: list[tuple[Any, ...]]) -> Chart:
+def _stacked(title: str, rows: list[tuple[Any, ...]], end: dt.date) -> Chart:
     weights = {(asset, date): weight for asset, date, weight in rows}
     dates = sorted({date for _, date in weights})
     dates = dates[:: -(1 + len(dates) // _MOST_DECISIONS)][::-1]
@@ -103,8 +122,6 @@ def _stacked(title: str, rows: list[tuple[Any, ...]]) -> Chart:
                 "showlegend": side == sides[0],
                 "line": {"width": 0, "shape": "hv", "color": colour},
             }
-            if len(dates) == 1:
-                style |= {"mode": "markers", "marker": {"color": colour}}
-            traces.append(line(name, dates, part, **style))
+            traces.append(line(name, [*dates, end], [*part, part[-1]], **style))
     layout = {"hovermode": "x unified", "showlegend": True, "legend": {"font": {"size": 11}}}
     return Chart(title, "Date of decision", "Weight (% of wealth)", traces, "", layout, 250)

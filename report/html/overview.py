@@ -7,22 +7,27 @@ from collections.abc import Iterator
 from regimerisk.report.changes import Change, changes
 from regimerisk.report.html.facts import Facts, judged
 from regimerisk.report.html.page import Block, Bullets, Columns, Section, Table, Text, Tone
-from regimerisk.report.summary import Regime, counted, data_notes, level, percent, shortened
+from regimerisk.report.summary import Regime, counted, data_notes, level, percent, ratio, shortened
 
 _MOST_LINES = 4
 
 
 def overview(facts: Facts) -> Section:
-    blocks: list[Block] = [Text("This run forecast no risk, so it has no regimes or VaR.")]
+    blocks: list[Block] = []
     if facts.risks:
-        blocks = [Text(f"{_regime_words(facts)} {_verdict_words(facts)}")]
+        blocks.append(Text(f"{_regime_words(facts)} {_verdict_words(facts)}"))
         blocks.append(risk_table(facts, facts.charted, ""))
+    else:
+        blocks += [
+            Text("This run forecast no risk, so it has no regimes or VaR."),
+            *_leaders(facts),
+        ]
     return Section("At a glance", [*blocks, Columns([_changed(facts), soundness(facts)])])
 
 
 def risk_table(facts: Facts, symbols: list[str], title: str) -> Table:
     first = facts.risks[symbols[0]]
-    rows = []
+    rows: list[list[str | Text]] = []
     for symbol in symbols:
         risk, regime = facts.risks[symbol], facts.regimes.get(symbol)
         spell = ("-", "-")
@@ -39,6 +44,15 @@ def risk_table(facts: Facts, symbols: list[str], title: str) -> Table:
     )
     if sources := sorted({regime.model for regime in facts.regimes.values()}):
         note += f" The regime, with its probability, comes from {', '.join(sources)}."
+    untested = facts.rows(
+        """SELECT DISTINCT horizon_days FROM var_backtests
+        WHERE run_id = $1 AND model = $2 AND tail_probability = $3 AND symbol IN $4
+            AND verdict LIKE 'too few%' ORDER BY 1""",
+        *(facts.models[0], first.tail_probability, symbols),
+    )
+    if untested:
+        listed = " and ".join(f"{days}-day" for (days,) in untested)
+        note += f" The record is too short to test the {listed} figures at this level."
     if len(symbols) < len(facts.risks):
         note += f" These are the {len(symbols)} riskiest of {len(facts.risks):,} series."
     return Table(title, ("Series", "Close of", "Regime", "For", *measures, "Tests"), rows, note)
@@ -69,6 +83,21 @@ def _verdict_words(facts: Facts) -> str:
     return f"The risk model, {facts.models[0]}, {words}."
 
 
+def _leaders(facts: Facts) -> list[Text]:
+    rows = facts.rows(
+        """SELECT universe, arg_max(strategy, sharpe), max(sharpe),
+            count(*) FILTER (sharpe_difference_low > 0)
+        FROM portfolio_metrics WHERE run_id = $1 AND sharpe IS NOT NULL GROUP BY 1 ORDER BY 1"""
+    )
+    return [
+        Text(
+            f"On the {universe}, {best} had the highest Sharpe ratio after costs, {ratio(sharpe)}. "
+            f"Strategies that beat equal weights by more than luck explains: {clear or 'none'}."
+        )
+        for universe, best, sharpe, clear in rows
+    ]
+
+
 def soundness(facts: Facts) -> Bullets:
     [(errors, warnings, aside, dropped)] = facts.rows(
         """SELECT count(*) FILTER (severity = 'error'), count(*) FILTER (severity = 'warning'),
@@ -78,17 +107,19 @@ def soundness(facts: Facts) -> Bullets:
     )
     found = f"{counted(errors, 'error')} and {counted(warnings, 'warning')}"
     notes = data_notes(facts.database, facts.run_id)
-    stale = _stale(facts)
+    stale = stale_series(facts)
     if errors or aside:
         answer = Text(f"Not all of it: {found}; {aside:,} series set aside.", "bad")
     elif stale:
         answer = Text(f"Not up to date: {len(stale):,} series stale; {found}.", "bad")
     elif warnings or notes:
         done = f"{counted(dropped, 'finding')} led to dropped prices"
-        answer = Text(f"Usable: {found}; {done if dropped else 'no price was dropped'}.", "warn")
+        answer = Text(f"With care: {found}; {done if dropped else 'no price was dropped'}.", "warn")
     else:
         answer = Text("Yes: the checks found no errors and no warnings.", "good")
-    lines: list[str | Text] = [answer, *shortened([*stale, *notes], 2)]
+    lines: list[str | Text] = [answer, *[*stale, *notes][:2]]
+    if len(stale) + len(notes) > 2:
+        lines.append("There is more under Data findings.")
     if len(lines) == 1 and warnings:
         [(rule, count, latest)] = facts.rows(
             """SELECT rule, count(*), max(date) FROM quality_findings
@@ -99,13 +130,14 @@ def soundness(facts: Facts) -> Bullets:
     return Bullets("Is the data sound?", lines)
 
 
-def _stale(facts: Facts) -> list[str]:
+def stale_series(facts: Facts) -> list[str]:
     """An alert is raised once, so an earlier run's still holds if no newer price has come."""
     rows = facts.rows(
         """SELECT arg_max(message, raised_at) FROM alerts
         WHERE kind = 'stale_data' AND (run_id = $1 OR raised_at < $2 AND (symbol, date) IN (
             SELECT (symbol, max(date)) FROM run_prices WHERE run_id = $1 GROUP BY symbol
-        )) GROUP BY symbol ORDER BY symbol""",
+        )) AND contains(message, 'has no price after')
+        GROUP BY symbol ORDER BY symbol""",
         facts.run["started_at"],
     )
     return [message for (message,) in rows]

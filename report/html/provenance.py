@@ -3,6 +3,7 @@
 import json
 
 from regimerisk.report.html.facts import Facts
+from regimerisk.report.html.overview import stale_series
 from regimerisk.report.html.page import Bullets, Columns, Section, Table, Text, Tone
 from regimerisk.report.summary import data_notes, prices_held, shortened
 
@@ -18,8 +19,10 @@ def findings(facts: Facts) -> Section:
         FROM quality_findings WHERE run_id = $1 GROUP BY severity, rule, action
         ORDER BY list_position(['error', 'warning', 'info'], severity), 4 DESC, rule, action"""
     )
+    notes = [*stale_series(facts), *data_notes(facts.database, facts.run_id)]
+    worst = Bullets("Worth a look", shortened(notes, 30))
     if not rows:
-        return Section("Data findings", [Text("None were recorded.")])
+        return Section("Data findings", [Text("Validation recorded none."), worst])
     table = Table(
         "",
         ("Severity", "Check", "What was done", "Times", "Series", "Latest example"),
@@ -31,8 +34,7 @@ def findings(facts: Facts) -> Section:
         "series that is set aside takes no part in the run. For each finding, run: regimerisk sql "
         "findings",
     )
-    notes = shortened(data_notes(facts.database, facts.run_id))
-    return Section("Data findings", [table, Bullets("Worth a look", notes)])
+    return Section("Data findings", [table, worst])
 
 
 def provenance(facts: Facts) -> Section:
@@ -64,7 +66,7 @@ def provenance(facts: Facts) -> Section:
 
 
 def _settings(facts: Facts) -> Table:
-    tables = {}
+    tables: dict[str, dict[str, object]] = {}
     for name, table in facts.settings.items():
         if name in ("models", "strategies", "studies"):
             tables |= {f"{name}.{method}": options for method, options in table.items()}

@@ -50,7 +50,7 @@ def _prices(facts: Facts, symbol: str) -> Chart | None:
         "Unshaded days are calm. Each day's regime is the likeliest given only what was known at "
         "that close. Drag to zoom; double-click to return." * bool(regime),
         {"yaxis": {"type": "log"}, "yaxis2": shades, "hovermode": "x"},
-        height=270,
+        height=300,
     )
 
 

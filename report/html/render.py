@@ -11,7 +11,9 @@ from jinja2 import Environment, StrictUndefined
 from regimerisk.report.html.charts import figure
 from regimerisk.report.html.page import Page, Table, Text
 
-_NUMBER = re.compile(r"-?|[-+<]?\d[\d.,]*(e[-+]?\d+)?%?( (to|of) [-+]?[\d.,]+%?)?")
+_NUMBER = re.compile(
+    r"-?|no lead|over \d+%|[-+<]?\d[\d.,]*(e[-+]?\d+)?%?( (to|of|±) [-+]?[\d.,]+%?)?"
+)
 
 
 def render(page: Page) -> str:

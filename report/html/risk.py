@@ -82,7 +82,8 @@ def _fan(facts: Facts, symbol: str) -> Chart | None:
         ):
             hover = f"{probability:.0%} chance of less than %{{y:.1f}}%<extra></extra>"
             name = f"{1 - 2 * tail:.0%} of outcomes"
-            traces.append(line(name, *curves[probability], hovertemplate=hover, **edge, **more))
+            days, values = curves[probability]
+            traces.append(line(name, days, values, hovertemplate=hover, **edge, **more))
     hover = "median %{y:.1f}%<extra></extra>"
     traces.append(line("median", *curves[0.5], line={"color": BLACK}, hovertemplate=hover))
     return Chart(
@@ -144,7 +145,15 @@ def _ranked(facts: Facts, symbol: str) -> Table:
         )
         for rank, model, verdict, best, hits, periods, light, *tests in rows
     ]
-    columns = ("Rank", "Model", "Verdict", "May be best", "Violations", "Expected", "Basel")
+    columns = (
+        "Rank",
+        "Model",
+        "Verdict",
+        "May be\N{NO-BREAK SPACE}best",
+        "Violations",
+        "Expected",
+        "Basel",
+    )
     return Table(
         f"{symbol}: the models, most accurate first",
         (*columns, *_TEST_NAMES),

@@ -37,7 +37,8 @@ def _metrics(facts: Facts, universe: str) -> Table:
         """SELECT strategy, sharpe, sharpe_difference_low, sharpe_difference_high, deflated_sharpe,
             break_even_cost, suspect_days, limit_breaches, limit_periods, limit_breach_p,
             annual_return, annual_volatility, max_drawdown, costs
-        FROM portfolio_metrics WHERE run_id = $1 AND universe = $2 ORDER BY sharpe DESC, strategy""",
+        FROM portfolio_metrics WHERE run_id = $1 AND universe = $2
+        ORDER BY sharpe DESC, strategy""",
         universe,
     )
     cells = []
@@ -47,7 +48,9 @@ def _metrics(facts: Facts, universe: str) -> Table:
             edge = Text(edge.text, "good" if low > 0 else "bad")
         if periods:
             limit = Text(f"{breaches:,} of {periods:,}", "bad" if p < 0.05 else "")
-        cost = "-" if edge.text == "-" else "over 10%" if even is None else percent(even)
+        cost = (
+            "-" if edge.text == "-" else {None: "over 10%", 0: "no lead"}.get(even, percent(even))
+        )
         cells.append(
             (
                 *(name, *(percent(rate, 1) for rate in rates), ratio(sharpe), edge),
@@ -62,10 +65,11 @@ def _metrics(facts: Facts, universe: str) -> Table:
             "Limit breaches",
         ),
         cells,
-        "Sharpe is return for each unit of risk. Over equal weights is the 95% range of its lead on "
-        "holding everything equally: a range that spans zero may be luck. Deflated Sharpe is the "
-        "chance that the true Sharpe is above zero, given how many strategies were tried. The "
-        "break-even cost of trading would end the lead. On a suspect day a held price was doubted.",
+        "Sharpe is return for each unit of risk. Over equal weights is the 95% range of its lead "
+        "over holding everything equally: a range that spans zero may be luck. Deflated Sharpe is "
+        "the chance that the true Sharpe is above zero, given how many strategies were tried. The "
+        "break-even cost of trading would end the lead. On a suspect day, a held price was in "
+        "doubt. A breach is a period that lost more than the strategy's own limit.",
     )
 
 
@@ -120,7 +124,7 @@ def _surplus(facts: Facts) -> Table:
         """SELECT universe, strategy, avg((surplus < 0)::INT), arg_max(wealth, date),
             arg_max(liability, date), arg_max(surplus, date), min(surplus)
         FROM portfolio_wealth WHERE run_id = $1 AND liability IS NOT NULL
-        GROUP BY ALL ORDER BY universe, strategy"""
+        GROUP BY universe, strategy HAVING bool_or(liability <> 0) ORDER BY universe, strategy"""
     )
     return Table(
         "Wealth against the liability",

@@ -5,6 +5,10 @@ import pandas as pd
 import pytest
 from playwright.sync_api import Error, sync_playwright
 
+from regimerisk.report.html.facts import Facts
+from regimerisk.report.html.holdings import holdings
+from regimerisk.sql.warehouse import open_for_reading
+
 pytestmark = [pytest.mark.usefixtures("prefect_server"), pytest.mark.xdist_group("flows")]
 
 TABLES = """() => [...document.querySelectorAll('.table')].map(block => ({
@@ -72,7 +76,7 @@ def records(table):
     return [dict(zip(table["rows"][0], row, strict=True)) for row in table["rows"][1:]]
 
 
-def test_the_demos_report_is_drawn_and_agrees_with_the_views(cli, read_in_browser):
+def test_the_demos_report_is_drawn_and_agrees_with_the_views(cli, read_in_browser, monkeypatch):
     answer = cli(
         *("run", "--demo", "--start", "2012-06-01", "--models", "hmm,ewma"),
         *("--strategies", "regime_mean_variance,equal_weight"),
@@ -123,18 +127,32 @@ def test_the_demos_report_is_drawn_and_agrees_with_the_views(cli, read_in_browse
         weights = pd.DataFrame([t["y"] for t in charts[f"{strategy} on the {universe}"]["traces"]])
         assert weights.sum().to_numpy() == pytest.approx(100, abs=0.05)
 
+    monkeypatch.setattr("regimerisk.report.html.holdings._MOST_NAMED", 10)
+    with open_for_reading(cli.home) as database:
+        equal = holdings(Facts(database, path.stem)).blocks[-1].blocks[-1]
+    by_rank = {trace["name"]: trace["y"][-1] for trace in equal.traces}
+    assert by_rank == {"1st largest": 5, "2nd to 5th": 20, "6th to 50th": 75}
+
 
 def test_hostile_symbols_stay_text_and_changes_are_told(
     cli, tmp_path, random_prices, read_in_browser
 ):
-    symbols = ["<script>alert(1)</script>", "</script><img src=x>", "=1+1", "<b>%{y}&amp;", "<!--"]
+    symbols = [
+        "<script>alert(1)</script>",
+        "</script><img src=x>",
+        "=1+1",
+        "<b>%{y}&amp;",
+        "<!--<script>",
+    ]
     cli.home.mkdir()
     (cli.home / "regimerisk.toml").write_text("risk.window = 200\nportfolio.window = 200\n")
     prices = random_prices(300, symbols)
     prices.iloc[-1, 2] *= 0.88
     prices.to_csv(tmp_path / "prices.csv")
     run = ("run", "--prices", tmp_path / "prices.csv", "--models", "hmm")
-    cli(*run, "--strategies", "none", "--end", prices.index[-2].date())
+    (cli.home / "reports").touch()  # in the folder's way, which must not fail a run
+    answer = cli(*run, "--strategies", "none", "--end", prices.index[-2].date())
+    assert "report could not be written" in answer.err and "Report:" not in answer.out
     cli(*run, "--strategies", "equal_weight")
     path = tmp_path / "elsewhere" / "page.html"
     assert cli("report", "--output", path).out == f"{path}\n"
