@@ -4,6 +4,7 @@ import json
 from functools import cached_property
 from typing import Any
 
+from regimerisk.data.symbols import is_index
 from regimerisk.report.html.page import Text, Tone
 from regimerisk.report.summary import Regime, Risk, current_regimes, next_risk
 from regimerisk.sql.warehouse import Database
@@ -32,11 +33,17 @@ class Facts:
 
     @cached_property
     def risks(self) -> dict[str, Risk]:
-        """By symbol; riskiest first if there are too many to chart them all."""
+        """By symbol. With too many to chart, indices come first, and then the largest VaR."""
         risks = next_risk(self.database, self.run_id, self.models)
         if len(risks) <= MOST_CHARTED:
             return risks
-        return dict(sorted(risks.items(), key=lambda each: -min(each[1].by_horizon.items())[1][0]))
+        named = self.settings["data"]["indices"]
+
+        def precedence(symbol: str) -> tuple[bool, float]:
+            _, (var, _) = min(risks[symbol].by_horizon.items())
+            return is_index(symbol) or symbol in named, var
+
+        return {symbol: risks[symbol] for symbol in sorted(risks, key=precedence, reverse=True)}
 
     @cached_property
     def charted(self) -> list[str]:
@@ -54,8 +61,8 @@ class Facts:
             return []
         return [
             Text(
-                f"Of {len(self.risks):,} series, the {len(self.charted)} with the largest VaR are "
-                "shown one by one. The SQL views hold them all."
+                f"Of {len(self.risks):,} series, {len(self.charted)} are shown one by one: any "
+                "indices, then those with the largest VaR. The SQL views hold them all."
             )
         ]
 

@@ -10,6 +10,7 @@ from regimerisk.report.html.page import Block, Bullets, Columns, Section, Table,
 from regimerisk.report.summary import Regime, counted, data_notes, level, percent, ratio, shortened
 
 _MOST_LINES = 4
+_GRAVITY = ("bad", "warn", "good", "")
 
 
 def overview(facts: Facts) -> Section:
@@ -51,10 +52,12 @@ def risk_table(facts: Facts, symbols: list[str], title: str) -> Table:
         *(facts.models[0], first.tail_probability, symbols),
     )
     if untested:
-        listed = " and ".join(f"{days}-day" for (days,) in untested)
+        listed = _joined([f"{days}-day" for (days,) in untested])
         note += f" The record is too short to test the {listed} figures at this level."
     if len(symbols) < len(facts.risks):
-        note += f" These are the {len(symbols)} riskiest of {len(facts.risks):,} series."
+        note += (
+            f" These are {len(symbols)} of {len(facts.risks):,} series: indices, then the riskiest."
+        )
     return Table(title, ("Series", "Close of", "Regime", "For", *measures, "Tests"), rows, note)
 
 
@@ -67,11 +70,19 @@ def _regime_words(facts: Facts) -> str:
         counts = Counter(regime.name for regime in facts.regimes.values())
         listed = ", ".join(f"{count:,} {name}" for name, count in counts.most_common())
         return f"Regimes of the {len(facts.regimes):,} series: {listed}."
+    spells: dict[str, list[str]] = {}
+    for symbol, regime in sorted(facts.regimes.items()):
+        state = "in " * regime.name.startswith("regime") + regime.name
+        since = f"{regime.since}{' or earlier' * (not regime.seen_to_start)}"
+        spells.setdefault(f"{state} since {since}", []).append(symbol)
     return " ".join(
-        f"{symbol} has been {'in ' * regime.name.startswith('regime')}{regime.name} since "
-        f"{regime.since}{' or earlier' * (not regime.seen_to_start)}."
-        for symbol, regime in sorted(facts.regimes.items())
+        f"{_joined(symbols)} {'have' if symbols[1:] else 'has'} been {spell}."
+        for spell, symbols in spells.items()
     )
+
+
+def _joined(words: list[str]) -> str:
+    return " and ".join(filter(None, (", ".join(words[:-1]), words[-1])))
 
 
 def _verdict_words(facts: Facts) -> str:
@@ -156,7 +167,7 @@ def _changed(facts: Facts) -> Bullets:
     if not (earlier := facts.run["replay_of"] or earlier):
         return Bullets("What changed?", [*lines, "There is no earlier run to compare with."])
     found = changes(facts.database, earlier, facts.run_id, sys.maxsize)
-    lines += _news(facts, found)
+    lines += sorted(_news(facts, found), key=lambda line: _GRAVITY.index(line.tone))
     if not lines:
         lines.append("Only figures that this screen does not show." if found else "Nothing.")
     if rest := len(lines[_MOST_LINES + 1 :]):
@@ -165,7 +176,7 @@ def _changed(facts: Facts) -> Bullets:
 
 
 def _news(facts: Facts, found: list[Change]) -> Iterator[Text]:
-    """What concerns the figures on this screen, the gravest first."""
+    """What concerns the figures on this screen."""
     both = {(c.item, c.subject): c for c in found if c.old is not None and c.new is not None}
     cells = {
         symbol: f"{min(risk.by_horizon)}-day {level(risk.tail_probability)}"

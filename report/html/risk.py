@@ -87,7 +87,7 @@ def _fan(facts: Facts, symbol: str) -> Chart | None:
     hover = "median %{y:.1f}%<extra></extra>"
     traces.append(line("median", *curves[0.5], line={"color": BLACK}, hovertemplate=hover))
     return Chart(
-        f"{symbol}: where {facts.models[0]} expects the return to fall",
+        f"{symbol}: the range of returns that {facts.models[0]} forecasts",
         f"Trading days after {facts.risks[symbol].origin}",
         "Return since that close (%)",
         traces,

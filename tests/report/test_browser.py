@@ -1,4 +1,5 @@
 import os
+import re
 import shutil
 
 import pandas as pd
@@ -107,12 +108,12 @@ def test_the_demos_report_is_drawn_and_agrees_with_the_views(cli, read_in_browse
         name = ["calm", "turbulent"][spell.iloc[0]]
         assert row["Regime"] == f"{name} ({chances.iloc[-1].max():.0%})"
         assert row["For"] == f"{len(spell)} days"
-        assert f"{symbol} has been {name} since {spell.index[0]}." in shown["glance"]
+        assert re.search(rf"{symbol[1:]}[^.]* been {name} since {spell.index[0]}", shown["glance"])
 
         marked = charts[f"{symbol}: 1-day returns and the 99% VaR of hmm"]["traces"][-1]
         violated = forecasts.query("horizon_days == 1 and violation == True")
         assert marked["x"] == sorted(violated["target_date"]) != []
-        lowest = charts[f"{symbol}: where hmm expects the return to fall"]["traces"][0]
+        lowest = charts[f"{symbol}: the range of returns that hmm forecasts"]["traces"][0]
         assert lowest["x"][-1] == 20
         assert lowest["y"][-1] == pytest.approx(-100 * newest["var"][20], rel=1e-4)
 
@@ -160,5 +161,5 @@ def test_hostile_symbols_stay_text_and_changes_are_told(
     assert sorted(shown["charts"]["equal_weight on the stocks"]["legend"]) == sorted(symbols)
     [every] = [records(table) for table in shown["tables"] if table["title"] == "Every series"]
     assert sorted(row["Series"] for row in every) == sorted(symbols)
-    assert "the 4 riskiest of 5 series" in shown["glance"]
+    assert "4 of 5 series" in shown["glance"]
     assert "=1+1 has 1 more violation of its 1-day 99% VaR" in shown["glance"]
