@@ -167,7 +167,8 @@ def _changed(facts: Facts) -> Bullets:
     if not (earlier := facts.run["replay_of"] or earlier):
         return Bullets("What changed?", [*lines, "There is no earlier run to compare with."])
     found = changes(facts.database, earlier, facts.run_id, sys.maxsize)
-    lines += sorted(_news(facts, found), key=lambda line: _GRAVITY.index(line.tone))
+    news = sorted(_news(facts, found), key=lambda line: _GRAVITY.index(line.tone))
+    lines += news
     if not lines:
         lines.append("Only figures that this screen does not show." if found else "Nothing.")
     if rest := len(lines[_MOST_LINES + 1 :]):

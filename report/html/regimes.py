@@ -100,7 +100,7 @@ def _parameters(facts: Facts) -> Table:
         cells.append(
             (
                 *(symbol, model, regime_name(regime, count), percent(probability, 0)),
-                _estimate(found.get("mean"), 100 * _YEAR, "%"),
+                _estimate(found.get("mean"), 100, "%", digits=2),
                 _estimate(found.get("volatility"), 100 * math.sqrt(_YEAR), "%"),
                 _estimate(found.get(f"transition_to_{regime}"), 100, "%"),
                 _estimate(found.get("expected_duration"), 1, ""),
@@ -110,7 +110,7 @@ def _parameters(facts: Facts) -> Table:
     return Table(
         "What each regime is like",
         (
-            *("Series", "Model", "Regime", "Chance now", "Mean, a year", "Volatility, a year"),
+            *("Series", "Model", "Regime", "Chance now", "Mean, a day", "Volatility, a year"),
             *("Stays next day", "Expected days", "Fitted on"),
         ),
         cells,
@@ -120,8 +120,10 @@ def _parameters(facts: Facts) -> Table:
     )
 
 
-def _estimate(pair: list[float | None] | None, scale: float, unit: str) -> str:
+def _estimate(pair: list[float | None] | None, scale: float, unit: str, digits: int = 1) -> str:
     value, error = pair or (None, None)
     if value is None:
         return "-"
-    return f"{scale * value:,.1f}{unit}" + (f" ± {scale * error:,.1f}" if error else "")
+    return f"{scale * value:,.{digits}f}{unit}" + (
+        f" ± {scale * error:,.{digits}f}" if error else ""
+    )
