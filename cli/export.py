@@ -28,7 +28,7 @@ def export(
 ) -> None:
     """Write a run as a folder of Parquet or CSV files, or as one workbook."""
     from regimerisk.config.loading import resolve_home
-    from regimerisk.report.export import default_run, export_format, export_run, free_name
+    from regimerisk.report.export import export_format, export_run, free_name
     from regimerisk.report.runs import resolve_run
     from regimerisk.sql.warehouse import open_for_reading
 
@@ -36,7 +36,7 @@ def export(
     target = Path(output).expanduser().absolute() if output else folder / "exports"
     form = export_format(form, target)
     with open_for_reading(folder) as database:
-        run_id = default_run(database) if run is None else resolve_run(database, run)
+        run_id = resolve_run(database, run)
         # A folder named like an export is an earlier export, not a place for this one.
         if not output or (target.is_dir() and target.suffix.lower() != f".{form}"):
             target = free_name(target, run_id, form)

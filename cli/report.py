@@ -26,11 +26,5 @@ def report(
 
     folder = resolve_home(home)
     with open_for_reading(folder) as database:
-        if run is None:
-            newest = database.rows(
-                """SELECT run_id FROM runs
-                ORDER BY kind = 'pipeline' AND status = 'completed' DESC, started_at DESC LIMIT 1"""
-            )
-            run = newest[0][0] if newest else "latest"
         run_id = resolve_run(database, run)
     print(write_report(folder, run_id, output and output.expanduser().absolute()))

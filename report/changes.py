@@ -57,11 +57,13 @@ class Change(NamedTuple):
     new: Any = None
 
 
-def changes(database: Database, first: str, second: str, most: int = MOST_ROWS) -> list[Change]:
+def changes(
+    database: Database, first: str, second: str, most: int = MOST_ROWS, count_rows: bool = True
+) -> list[Change]:
     """What differs in `second` from `first`; empty if nothing does.
 
     Each item has at most `most` rows, and then one that counts the rest. Results are compared only
-    if both runs completed.
+    if both runs completed. `count_rows` also compares every row of them, which takes a second.
     """
     old, new = _run(database, first), _run(database, second)
     found = [
@@ -79,7 +81,7 @@ def changes(database: Database, first: str, second: str, most: int = MOST_ROWS) 
         found += _metrics(database, first, second, settings.get("risk", {}).get("models", []))
         found += [
             Change("rows", "differing", each.view, None, str(each).partition(": ")[2])
-            for each in differences(database, first, second, _TOLERANCE)
+            for each in (differences(database, first, second, _TOLERANCE) if count_rows else ())
         ]
     return list(_bounded(found, most))
 

@@ -34,18 +34,6 @@ def export_format(asked: ExportFormat | None, output: Path | None) -> ExportForm
     return asked or "parquet"
 
 
-def default_run(database: Database) -> str:
-    """The latest completed pipeline run, else the latest completed run, else the latest."""
-    rows = database.rows(
-        """SELECT run_id FROM runs
-        ORDER BY status <> 'completed', status <> 'completed' OR kind <> 'pipeline', started_at DESC
-        LIMIT 1"""
-    )
-    if not rows:
-        raise InputError("there is no run yet; try `regimerisk run --demo`")
-    return str(rows[0][0])
-
-
 def export_run(
     database: Database,
     run_id: str,

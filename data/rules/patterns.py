@@ -24,7 +24,7 @@ def stale_runs(judge: Judge, rows: Rows, price: NDArray[np.float64]) -> list[Fin
     for run in judge.outside("days_unchanged", lengths, max_value=STALE_DAYS - 1):
         first, length = starts[run], lengths[run]
         detail = (
-            f"the price stays at {price[first]:.10g} for {length} days, "
+            f"the price stays at {price[first]:.7g} for {length} days, "
             f"through {rows.day[first + length - 1]}"
         )
         findings.append(Finding(*rows.at(first), "stale_run", "warning", "kept", detail))
@@ -48,6 +48,7 @@ def reversing_spikes(judge: Judge, rows: Rows, price: NDArray[np.float64]) -> li
 def changes_of_scale(judge: Judge, rows: Rows, price: NDArray[np.float64]) -> list[Finding]:
     """Moves by the factor of a change of unit or, if they last and it is no index, of a split."""
     move, reverses = _moves(rows, price)
+    is_adjusted = ~np.isnan(rows.values("adj_close"))
     findings = []
     for row in judge.outside("log_move", np.abs(move), max_value=_LEAST_SPLIT_MOVE):
         (symbol, day), size = rows.at(row), abs(move[row])
@@ -56,9 +57,12 @@ def changes_of_scale(judge: Judge, rows: Rows, price: NDArray[np.float64]) -> li
         if abs(size - np.log(unit)) <= UNIT_TOLERANCE:
             detail = f"{path}, which looks like a {unit}-fold change of unit, as pence to pounds"
             findings.append(Finding(symbol, day, "unit_change", "warning", "kept", detail))
-        elif abs(size - np.log(split)) <= SPLIT_TOLERANCE * size and not (
-            reverses[row - 1 : row + 1].any() or is_index(symbol)
-        ):
+            continue
+        # Real stocks do move by a half. That counts only as a fall in a close that isn't adjusted.
+        ordinary = split < 2 and (move[row] > 0 or is_adjusted[row])
+        lasts = not reverses[row - 1 : row + 1].any()
+        fits = abs(size - np.log(split)) <= SPLIT_TOLERANCE * size
+        if fits and lasts and not (ordinary or is_index(symbol)):
             new, old = split.as_integer_ratio()[:: 1 if move[row] < 0 else -1]
             detail = f"{path}, which may be an unadjusted {new}-for-{old} split"
             findings.append(Finding(symbol, day, "unadjusted_split", "warning", "kept", detail))

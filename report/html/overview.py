@@ -166,7 +166,7 @@ def _changed(facts: Facts) -> Bullets:
         lines.append(Text("The newest run failed; see regimerisk runs.", "bad"))
     if not (earlier := facts.run["replay_of"] or earlier):
         return Bullets("What changed?", [*lines, "There is no earlier run to compare with."])
-    found = changes(facts.database, earlier, facts.run_id, sys.maxsize)
+    found = changes(facts.database, earlier, facts.run_id, sys.maxsize, count_rows=False)
     news = sorted(_news(facts, found), key=lambda line: _GRAVITY.index(line.tone))
     lines += news
     if not lines:

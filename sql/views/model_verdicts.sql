@@ -11,7 +11,7 @@ WITH cells AS (
         count(*) FILTER (judged) AS judged_cells, count(*) FILTER (failed) AS failed_cells,
         min(smallest_p) FILTER (failed) AS worst_p,
         first(
-            printf('%s (%d-day %g%% VaR)', verdict[8:], horizon_days, 100 * tail_probability)
+            printf('%s (%d-day %g%% VaR)', verdict[8:], horizon_days, 100 - 100 * tail_probability)
             ORDER BY smallest_p, horizon_days, tail_probability
         ) FILTER (failed) AS worst
     FROM cells GROUP BY run_id, symbol, model
@@ -24,7 +24,7 @@ SELECT
         WHEN judged_cells = 0 THEN 'too few observations'
         WHEN failed_cells = 0 THEN printf('passes %d of %d', judged_cells, judged_cells)
         WHEN 3 * failed_cells > judged_cells OR worst_p <= 0.001
-            THEN printf('fails: %d of %d, worst with %s', failed_cells, judged_cells, worst)
+            THEN printf('fails: %d of %d; at worst, %s', failed_cells, judged_cells, worst)
         ELSE printf('passes %d of %d, but %s', judged_cells - failed_cells, judged_cells, worst)
     END AS verdict, -- Starts with passes, fails or too few observations, and names the worst fault.
     CASE WHEN mean_loss_rank IS NOT NULL

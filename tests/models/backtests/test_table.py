@@ -84,10 +84,10 @@ def test_the_views_give_each_model_a_verdict(tmp_path):
         assert set(warehouse.frame("FROM var_backtests")) == {"run_id", "symbol", *table}
         rows = warehouse.rows("SELECT model, verdict, rank FROM latest_model_verdicts ORDER BY 1")
     low, new, right, unlucky = rows
-    assert low[1].startswith("fails: 3 of 3, worst with too many violations") and low[2] == 3
+    assert low[1].startswith("fails: 3 of 3; at worst, too many violations") and low[2] == 3
     assert new[1:] == ("too few observations", None)
     assert right[1] == "passes 3 of 3"
-    assert unlucky[1] == "passes 2 of 3, but too few violations (2-day 5% VaR)"
+    assert unlucky[1] == "passes 2 of 3, but too few violations (2-day 95% VaR)"
 
 
 def test_the_public_function_converts_only_what_it_is_told_to():
