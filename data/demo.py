@@ -25,10 +25,10 @@ def load_demo() -> Load:
     stocks = wide.rename(columns={"Date": "date"}).melt(
         "date", var_name="symbol", value_name="close"
     )
-    frames.append(price_frame(stocks))
+    frames.append(price_frame(stocks.assign(adj_close=stocks["close"])))
     notes = (
         f"{' and '.join(_INDEX_FILES)} with highs and lows, from the arch package",
-        f"closes of {stocks['symbol'].nunique()} US stocks, from the skfolio package",
+        f"adjusted closes of {stocks['symbol'].nunique()} US stocks, from the skfolio package",
     )
     return Load(join_prices(frames), "demo", notes)
 

@@ -189,11 +189,11 @@ def test_prune_leaves_the_remaining_run_whole_and_replayable(history):
     assert "matches" in history("run", "--replay", second).out
 
 
-def test_prune_keeps_a_replaced_price_that_a_remaining_run_used(history, tmp_path):
+def test_prune_keeps_a_replaced_price_that_a_remaining_run_used(history, prices, tmp_path):
     _, second = run_ids(history)
     query = f"FROM run_prices WHERE run_id = '{second}' ORDER BY symbol, date"
     before = history.rows(query)
-    (tmp_path / "fix.csv").write_text("date,A,C\n2011-04-07,99,99\n2011-04-08,98,98\n")
+    (1.02 * prices.loc["2011-04-07":, ["A", "C"]]).to_csv(tmp_path / "fix.csv")
     history("ingest", tmp_path / "fix.csv")
     assert "Removed 1 run;" in history("prune", "--keep", 1).err
     assert history.rows(query) == before
