@@ -5,6 +5,7 @@ import importlib
 import logging
 import os
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -40,6 +41,8 @@ def quiet_prefect(home: Path) -> None:
     os.environ["PREFECT_HOME"] = str(prefect_home(home))
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     os.environ["GX_ANALYTICS_ENABLED"] = "false"
+    # The home is made later, so that a refused file leaves nothing behind.
+    warnings.filterwarnings("ignore", "Failed to create the Prefect home")
 
 
 @contextmanager

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -85,6 +87,19 @@ def test_an_unusable_series_is_set_aside_and_the_others_go_on(cli, prices):
     assert "no series can be used" in failed.err and "Traceback" not in failed.err
     assert cli.value("SELECT count(*) FROM latest_quality_findings WHERE action = 'set_aside'") == 1
     assert cli.value("SELECT count(DISTINCT symbol) FROM latest_var_backtests") == 3
+
+
+def test_the_report_says_that_a_series_is_stale_for_as_long_as_it_is(cli, prices):
+    frame = pd.read_csv(prices)
+
+    def says_stale(rows):
+        rows.to_csv(prices, index=False)
+        cli("run", "--prices", prices, "--models", "ewma", "--strategies", "none")
+        return "Not up to date: 1 series stale" in Path(cli("report").out.strip()).read_text()
+
+    lagging = frame.assign(B=frame["B"][:-10])
+    assert says_stale(lagging[:-1]) and says_stale(lagging)
+    assert not says_stale(frame)
 
 
 def test_too_little_history_fails_and_names_the_setting(cli, prices):
