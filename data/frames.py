@@ -12,7 +12,6 @@ import numpy as np
 import pandas as pd
 
 VALUE_COLUMNS = ("open", "high", "low", "close", "adj_close", "volume")
-PRICE_COLUMNS = ("symbol", "date", *VALUE_COLUMNS)
 DATE_TYPE = "datetime64[us]"
 
 

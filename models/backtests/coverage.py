@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import bdtr, chdtrc, gammaln, xlogy
 
-from regimerisk.models.arrays import BoolArray, FloatArray
+from regimerisk.models.arrays import BoolArray, FloatArray, IntArray
 
 BASEL_OBSERVATIONS = 250
 
@@ -83,6 +83,11 @@ def traffic_light(violations: BoolArray, tail_probability: float) -> str | None:
     return "yellow" if probability < 0.9999 else "red"
 
 
+def best_log_likelihood(hits: IntArray | int, trials: IntArray | int) -> FloatArray:
+    """Of `hits` in `trials` coin flips, at the rate observed. Arrays broadcast."""
+    misses, count = trials - hits, np.maximum(trials, 1)
+    return np.asarray(xlogy(hits, hits / count) + xlogy(misses, misses / count))
+
+
 def _best_log_likelihood(violations: BoolArray) -> float:
-    counts = np.array([violations.sum(), (~violations).sum()])
-    return float(xlogy(counts, counts / max(violations.size, 1)).sum())
+    return float(best_log_likelihood(int(violations.sum()), violations.size))

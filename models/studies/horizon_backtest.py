@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from regimerisk.config.settings import PortfolioSettings
 from regimerisk.models.arrays import BoolArray, FloatArray, IntArray
+from regimerisk.models.backtests.coverage import best_log_likelihood
 from regimerisk.models.portfolio.eligibility import eligible_assets
 from regimerisk.models.portfolio.market import Market
 from regimerisk.models.risk.horizon import HorizonSettings, Multipliers, forecast_portfolios
@@ -120,14 +121,9 @@ def coverage_ratios(violations: BoolArray, tails: FloatArray) -> tuple[FloatArra
     """
     n, hits = len(violations), violations.sum(axis=0)
     promised = xlogy(hits, tails) + xlogy(n - hits, 1 - tails)
-    unconditional = 2 * (_best_log_likelihood(hits, n) - promised)
+    unconditional = 2 * (best_log_likelihood(hits, n) - promised)
     before, after = hits - violations[-1], hits - violations[0]
     repeats = (violations[:-1] & violations[1:]).sum(axis=0)
-    markov = _best_log_likelihood(repeats, before)
-    markov += _best_log_likelihood(after - repeats, n - 1 - before)
-    return unconditional, unconditional + 2 * (markov - _best_log_likelihood(after, n - 1))
-
-
-def _best_log_likelihood(hits: IntArray, trials: IntArray | int) -> FloatArray:
-    rate = hits / np.maximum(trials, 1)
-    return np.asarray(xlogy(hits, rate) + xlogy(trials - hits, 1 - rate))
+    markov = best_log_likelihood(repeats, before)
+    markov += best_log_likelihood(after - repeats, n - 1 - before)
+    return unconditional, unconditional + 2 * (markov - best_log_likelihood(after, n - 1))

@@ -11,8 +11,8 @@ from regimerisk.config.errors import InputError
 from regimerisk.models.arrays import FloatArray, IntArray
 from regimerisk.models.checks import check_whole_number, finite_array
 from regimerisk.models.control.credit.checks import checked_coefficients
-from regimerisk.models.control.credit.sampling import draw
 from regimerisk.models.control.credit.transitions import checked_transition_matrix
+from regimerisk.models.control.draws import draw
 from regimerisk.models.regimes.markov import stationary_distribution
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from regimerisk.models.arrays import FloatArray, IntArray
+from regimerisk.models.control.draws import draw
 
 
 class Estimate(NamedTuple):
@@ -17,15 +18,6 @@ class Estimate(NamedTuple):
 
 def estimate(samples: FloatArray) -> Estimate:
     return Estimate(float(samples.mean()), float(samples.std(ddof=1)) / math.sqrt(samples.size))
-
-
-def draw(probabilities: FloatArray, rng: np.random.Generator) -> IntArray:
-    """One column for each row of `probabilities`."""
-    remainder, columns = rng.random(len(probabilities)), np.zeros(len(probabilities), np.int64)
-    for column in probabilities.T[:-1]:
-        remainder -= column
-        columns += remainder >= 0
-    return columns
 
 
 def draw_moves(

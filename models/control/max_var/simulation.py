@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from regimerisk.config.errors import FitError, InputError
-from regimerisk.models.arrays import FloatArray, IntArray
+from regimerisk.models.control.draws import draw
 from regimerisk.models.control.max_var.choice import best_choice
 from regimerisk.models.control.max_var.iteration import MaxVarSolution
 
@@ -41,7 +41,7 @@ def simulate_utility(
     root = np.linalg.cholesky(problem.covariance)
 
     beliefs = np.tile(problem.regime_probabilities(0.0), (n_paths, 1))
-    regimes, prices = _draw(beliefs, rng), None
+    regimes, prices = draw(beliefs, rng), None
     balance, utility = np.full(n_paths, float(wealth)), np.zeros(n_paths)
     for time, row in zip(solution.times, solution.h, strict=True):
         h = np.interp(balance, solution.wealth, row)
@@ -63,7 +63,7 @@ def simulate_utility(
         evidence = signal @ sharpes.T - step * (sharpes**2).sum(axis=1) / 2
         beliefs *= np.exp(evidence - evidence.max(axis=1, keepdims=True))
         beliefs = beliefs / beliefs.sum(axis=1, keepdims=True) @ transitions
-        regimes = _draw(transitions[regimes], rng)
+        regimes = draw(transitions[regimes], rng)
     mean, error = float(utility.mean()), float(utility.std(ddof=1) / np.sqrt(n_paths))
     if not error < _MOST_ERROR * mean:
         raise FitError(
@@ -71,8 +71,3 @@ def simulate_utility(
             "use more paths or a lower limit"
         )
     return SimulatedUtility(mean, error)
-
-
-def _draw(probabilities: FloatArray, rng: np.random.Generator) -> IntArray:
-    thresholds = probabilities.cumsum(axis=1)[:, :-1]
-    return np.asarray((rng.random((len(probabilities), 1)) > thresholds).sum(axis=1))
