@@ -1,7 +1,5 @@
 """The command that shows a book's risk now, and what trades would do to it."""
 
-import atexit
-import gc
 import math
 import sys
 from pathlib import Path
@@ -59,9 +57,6 @@ def book(
     home: Home = None,
 ) -> None:
     """Show the risk of a book of holdings, from stored prices. Nothing is stored."""
-    # Imports make many lasting objects, and sweeping them takes a tenth of this command's time.
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
     from regimerisk.config.loading import load_settings, resolve_home
     from regimerisk.data.holdings import read_book
 

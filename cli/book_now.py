@@ -8,7 +8,7 @@ from shlex import quote
 from typing import Any
 
 from regimerisk.config.errors import InputError
-from regimerisk.config.settings import BookSettings, DataSettings, RiskSettings, Settings
+from regimerisk.config.settings import BookSettings, RiskSettings, Settings
 from regimerisk.data.stored import StoredSeries, read_series
 from regimerisk.data.symbols import is_exchange_rate, is_index
 from regimerisk.models.books.book import Book
@@ -36,7 +36,7 @@ def measure_now(
     `backtest` is "recent", "all" or "none".
     """
     with ThreadPoolExecutor(1) as pool:  # the models take as long to import as the prices to read
-        reading = pool.submit(_series_for, home, settings.data, with_trades(book, trades), options)
+        reading = pool.submit(_series_for, home, settings, with_trades(book, trades), options)
         from regimerisk.config.kernels import prepare_kernels
         from regimerisk.models.books.measure import measure_book, measure_trades
         from regimerisk.models.registry import RISK_MODELS
@@ -58,7 +58,7 @@ def measure_now(
     return [replace(result, notes=(*notes, *result.notes)) for result in results]
 
 
-def _series_for(home: Path, data: DataSettings, book: Book, options: BookSettings) -> StoredSeries:
+def _series_for(home: Path, settings: Settings, book: Book, options: BookSettings) -> StoredSeries:
     """What the book names, the indices that it may borrow from, and rates under any name."""
     needed = set(symbols_needed(book, options))
     if not (home / PUBLISHED_NAME).exists():
@@ -69,13 +69,13 @@ def _series_for(home: Path, data: DataSettings, book: Book, options: BookSetting
             for symbol, source in shown_sources(database).items()
             if symbol in needed
             or is_index(symbol)
-            or symbol in data.indices
+            or symbol in settings.data.indices
             or is_exchange_rate(symbol)
         }
         held = [each.symbol for each in book.holdings if each.kind == "security"]
         if held and sources.keys().isdisjoint(held):
             raise InputError(f"{home} has no prices for {listed(held)}. {_advice(options)}")
-        stored = read_series(database, sources, data)
+        stored = read_series(database, sources, settings)
     if held and stored.prices.keys().isdisjoint(held):
         raise InputError(f"no holding's stored prices can be used: {_causes(held, stored)}")
     return stored

@@ -1,5 +1,7 @@
 """The `regimerisk` command. Exit status: 0 done, 1 the run failed, 2 bad input or usage."""
 
+import atexit
+import gc
 import sys
 from importlib.metadata import version
 from typing import Annotated
@@ -45,6 +47,9 @@ def _regimerisk(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    # Imports make many lasting objects, and sweeping them would take a tenth of a command's time.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     show_logs()
     try:
         app(arguments, prog_name="regimerisk")

@@ -20,8 +20,8 @@ Config = Annotated[
 OutputFormat = Annotated[Format, typer.Option("--format", help="How to print the rows.")]
 
 
-def _for_files(help: str, metavar: str | None = None) -> Any:
-    return typer.Option(help=help, metavar=metavar, rich_help_panel="For an ambiguous file")
+def _for_files(help: str, metavar: str | None = None, *flags: str) -> Any:
+    return typer.Option(*flags, help=help, metavar=metavar, rich_help_panel="For an ambiguous file")
 
 
 DateOrder = Annotated[Literal["dmy", "mdy", "ymd"] | None, _for_files("The order in 01/02/03.")]
@@ -34,6 +34,13 @@ Columns = Annotated[
 SessionDay = Annotated[
     str | None, _for_files("The day of a stamp with a time: same, next or a time zone.", "DAY")
 ]
+Wide = Annotated[bool, _for_files("Each column beside the date is one series.", None, "--wide")]
+Signed = Annotated[
+    bool, _for_files("A price's minus is only a mark, as in CRSP.", None, "--signed")
+]
+KnownPrices = Annotated[
+    str | None, _for_files("Symbols that are prices, though they look like returns.", "A,B")
+]
 
 
 def file_choices(
@@ -43,12 +50,31 @@ def file_choices(
     sheet: str | None,
     columns: list[str] | None = None,
     session_day: str | None = None,
+    wide: bool = False,
+    signed: bool = False,
+    known_prices: str | None = None,
 ) -> dict[str, Any]:
     """The flags above that were given, as keys of the config's [files]."""
-    roles = dict(key_and_value("--column", text) for text in columns or [])
-    given = {"date_order": date_order, "decimal": decimal, "encoding": encoding, "sheet": sheet}
-    given["session_day"] = session_day
-    return {key: value for key, value in (given | {"columns": roles}).items() if value}
+    given = {
+        "date_order": date_order,
+        "decimal": decimal,
+        "encoding": encoding,
+        "sheet": sheet,
+        "columns": dict(key_and_value("--column", text) for text in columns or []),
+        "session_day": session_day,
+        "wide": wide,
+        "signed": signed,
+        "known_prices": split_names("--known-prices", known_prices),
+    }
+    return {key: value for key, value in given.items() if value}
+
+
+def split_names(flag: str, text: str | None) -> list[str] | None:
+    if text is None:
+        return None
+    if not (names := [name.strip() for name in text.split(",") if name.strip()]):
+        raise InputError(f"{flag} names nothing")
+    return names
 
 
 def key_and_value(flag: str, text: str) -> tuple[str, str]:

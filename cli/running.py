@@ -15,10 +15,14 @@ from regimerisk.cli.options import (
     DecimalMark,
     Encoding,
     Home,
+    KnownPrices,
     SessionDay,
     Sheet,
+    Signed,
+    Wide,
     file_choices,
     key_and_value,
+    split_names,
 )
 from regimerisk.cli.output import print_summary
 from regimerisk.config.errors import InputError, RegimeriskError
@@ -73,6 +77,9 @@ def run(
     config: Config = None,
     home: Home = None,
     session_day: SessionDay = None,
+    wide: Wide = False,
+    signed: Signed = False,
+    known_prices: KnownPrices = None,
 ) -> None:
     """Ingest, validate, calibrate, backtest and store. Prices come from Yahoo by default."""
     from regimerisk.config.loading import resolve_home
@@ -80,10 +87,13 @@ def run(
     from regimerisk.tasks.plan import make_plan
 
     folder = resolve_home(home)
+    files = file_choices(
+        date_order, decimal, encoding, sheet, column, session_day, wide, signed, known_prices
+    )
     parameters = _data_parameters(demo, prices, ingested, symbols, start, end, config) | {
-        "models": [] if models == "none" else _split("--models", models),
-        "strategies": [] if strategies == "none" else _split("--strategies", strategies),
-        "files": file_choices(date_order, decimal, encoding, sheet, column, session_day) or None,
+        "models": [] if models == "none" else split_names("--models", models),
+        "strategies": [] if strategies == "none" else split_names("--strategies", strategies),
+        "files": files or None,
         "books": [str(Path(path).expanduser().absolute()) for path in book or []] or None,
         "currency": currency,
     }
@@ -117,6 +127,9 @@ def study(
     config: Config = None,
     home: Home = None,
     session_day: SessionDay = None,
+    wide: Wide = False,
+    signed: Signed = False,
+    known_prices: KnownPrices = None,
 ) -> None:
     """Run one paper's experiment on the stored prices, and store its results."""
     from regimerisk.config.loading import resolve_home
@@ -125,9 +138,10 @@ def study(
     folder = resolve_home(home)
     parameters = _data_parameters(demo, prices, False, symbols, start, end, config)
     parameters |= {"name": name, "options": dict(map(_option, options or []))}
-    parameters["files"] = (
-        file_choices(date_order, decimal, encoding, sheet, column, session_day) or None
+    files = file_choices(
+        date_order, decimal, encoding, sheet, column, session_day, wide, signed, known_prices
     )
+    parameters["files"] = files or None
     make_study_plan(folder, **parameters)
     _check_files([Path(path) for path in parameters["prices"] or []])
     _run_flow(folder, "study", parameters)
@@ -149,6 +163,9 @@ def ingest(
     config: Config = None,
     home: Home = None,
     session_day: SessionDay = None,
+    wide: Wide = False,
+    signed: Signed = False,
+    known_prices: KnownPrices = None,
 ) -> None:
     """Load and validate price files, without a backtest."""
     from regimerisk.cli.hosting.session import quiet_prefect
@@ -158,7 +175,9 @@ def ingest(
     quiet_prefect(folder)
     from regimerisk.flows.ingest import ingest_files
 
-    files = file_choices(date_order, decimal, encoding, sheet, column, session_day)
+    files = file_choices(
+        date_order, decimal, encoding, sheet, column, session_day, wide, signed, known_prices
+    )
     _summarise(folder, ingest_files(folder, paths, symbol, config, files, replace))
 
 
@@ -177,7 +196,7 @@ def _data_parameters(
         "config": config and str(Path(config).expanduser().resolve()),
         "source": "demo" if demo else "file" if ingested else None,
         "prices": [str(Path(path).expanduser().resolve()) for path in prices or []] or None,
-        "symbols": _split("--symbols", symbols),
+        "symbols": split_names("--symbols", symbols),
         "start": start and start.date(),
         "end": end and end.date(),
     }
@@ -221,14 +240,6 @@ def _replay(home: Path, text: str, config: str | None) -> None:
         raise RegimeriskError(f"the numbers do not match; see `regimerisk compare {past} {again}`")
     print(f"Replay {again} matches run {past}: every number is within 1e-9")
     _print_report(home, again)
-
-
-def _split(flag: str, text: str | None) -> list[str] | None:
-    if text is None:
-        return None
-    if not (names := [name.strip() for name in text.split(",") if name.strip()]):
-        raise InputError(f"{flag} names nothing")
-    return names
 
 
 def _summarise(home: Path, run_id: str) -> None:

@@ -34,9 +34,6 @@ class DataSettings(Options):
     calendars: dict[str, str] = Field(
         {}, description='Exchange calendar by symbol, such as { FUND = "XLON" }.'
     )
-    known_prices: tuple[str, ...] = Field(
-        (), description="Symbols that are prices, though they look like returns or yields."
-    )
     start: dt.date | None = Field(
         None,
         description=f"First date used, inclusive. From Yahoo it is {YAHOO_START} by default.",
@@ -90,6 +87,12 @@ class FileSettings(Options):
     sheet: str | None = Field(None, description="A workbook's sheet.", examples=["Prices"])
     signed: bool = Field(
         False, description="Whether a price's minus only marks a bid-ask midpoint, as in CRSP."
+    )
+    known_prices: tuple[str, ...] = Field(
+        (), description="Symbols that are prices, though they look like returns or yields."
+    )
+    wide: bool = Field(
+        False, description="Whether each column beside the date has the closes of one series."
     )
     columns: dict[ColumnRole, str] = Field(
         {}, description='The column of each role, such as { close = "Settle" }.'

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
-from regimerisk.config.settings import DataSettings
+from regimerisk.config.settings import Settings
 from regimerisk.data.markets import price_series
 from regimerisk.data.validation import clean
 from regimerisk.models.markets.prices import Prices, PriceSeries
@@ -22,8 +22,9 @@ class StoredSeries:
     """Why a symbol's stored prices can't be used."""
 
 
-def read_series(database: Database, sources: Mapping[str, str], data: DataSettings) -> StoredSeries:
+def read_series(database: Database, sources: Mapping[str, str], settings: Settings) -> StoredSeries:
     """The usable series of these symbols, each from its source, sorted by symbol."""
+    data, known_prices = settings.data, settings.files.known_prices
     load_id = newest_load(database)
 
     def read(source: str, symbols: list[str]) -> tuple[list[PriceSeries], dict[str, str]]:
@@ -32,9 +33,7 @@ def read_series(database: Database, sources: Mapping[str, str], data: DataSettin
             own = Database(connection)
             rows = stored_prices(own, source, symbols, *span, load_id, as_quoted=False)
             factors = price_factors(own, source, load_id)
-        cleaned = clean(
-            rows, symbols=symbols, calendars=data.calendars, known_prices=data.known_prices
-        )
+        cleaned = clean(rows, symbols=symbols, calendars=data.calendars, known_prices=known_prices)
         return list(price_series(cleaned, data, rows, factors)), cleaned.set_aside
 
     batches = [

@@ -27,9 +27,7 @@ def ingest_files(
     """Store and validate the files' prices, and return the run's id. Some series must be usable."""
     configured = load_settings(home, config, files=files)
     data = DataSettings(
-        prices=tuple(path.resolve() for path in paths),
-        calendars=configured.data.calendars,
-        known_prices=configured.data.known_prices,
+        prices=tuple(path.resolve() for path in paths), calendars=configured.data.calendars
     )
     settings = Settings(data=data, files=configured.files)
     load = read_files(paths, settings, symbol)

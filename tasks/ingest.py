@@ -155,7 +155,7 @@ def read_files(paths: Sequence[Path], settings: Settings, symbol: str | None = N
         for path in price_files(paths)
     ]
     for load in loads:
-        refuse_other_data(load, settings.data.known_prices)
+        refuse_other_data(load, stated.known_prices)
     return Load(
         join_prices([load.prices for load in loads]),
         ", ".join(load.origin for load in loads),

@@ -124,7 +124,7 @@ def _judge_batches(
             calendars=data.calendars,
             split_adjusted=source in _SPLIT_ADJUSTED,
             days_ahead=max(settings.risk.horizons),
-            known_prices=data.known_prices,
+            known_prices=settings.files.known_prices,
         )
         factors = price_factors(run.warehouse, source, load_id)
         yield Judged(result, list(price_series(result, data, prices, factors)))

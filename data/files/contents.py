@@ -140,16 +140,13 @@ def _ranges(numbers: Numbers) -> list[tuple[int, int, list[int]]]:
         return []
     above = (cells[:, None] >= cells).mean(axis=2) > 0.98
     same = above & above.T
-    distinct = [at for at in range(len(labels)) if not same[at, :at].any()]
+    distinct = ~np.tril(same, -1).any(axis=1)
+    over = above & ~same & distinct & distinct[:, None]
     found = []
-    for high, low in permutations(distinct, 2):
-        inside = [
-            labels[at]
-            for at in distinct
-            if at not in (high, low) and above[high, at] and above[at, low]
-        ]
-        width = np.nanmedian(cells[high] - cells[low])
-        if len(inside) >= 2 and width < 0.25 * np.nanmedian(cells[low]):
+    for high, low in np.argwhere(over.astype(int) @ over >= 2):
+        width = np.median(cells[high] - cells[low])
+        if width < 0.25 * np.median(cells[low]):
+            inside = [labels[at] for at in np.flatnonzero(over[high] & over[:, low])]
             found.append((width, labels[high], labels[low], inside))
     return [(high, low, inside) for _, high, low, inside in sorted(found)]
 

@@ -32,8 +32,13 @@ class UnsettledDayError(Exception):
         self.problem = problem
 
 
-def on_session_days(times: Days, in_utc: bool, stated: str | None, notes: list[str]) -> Days:
-    """Distinct stamps, each moved to the day of its session."""
+def on_session_days(
+    times: Days, in_utc: bool, stated: str | None, notes: list[str], bars: bool = False
+) -> Days:
+    """Distinct stamps, each moved to the day of its session.
+
+    `bars` says that rows have a high and a low, and so span a day that their stamp may start.
+    """
     seconds = times.astype("datetime64[s]").astype(np.int64)
     if stated:
         return _as_stated(times, seconds, in_utc, stated, notes)
@@ -43,11 +48,12 @@ def on_session_days(times: Days, in_utc: bool, stated: str | None, notes: list[s
         return times
     moved = np.zeros(len(times), dtype=bool)
     for group in _late_groups(seconds):
-        verdict = _verdict_in_utc(seconds[group]) if in_utc else _verdict_as_written(seconds[group])
-        clocks = _clocks(seconds[group]) + " UTC" * in_utc
+        late = seconds[group]
+        verdict = _verdict_in_utc(late, bars) if in_utc else _verdict_as_written(late)
+        clocks = _clocks(late) + " UTC" * in_utc
         if verdict == "unsettled":
             raise UnsettledDayError(
-                int(group[(_weekdays(seconds[group]) == _SUNDAY).argmax()]),
+                int(group[(_weekdays(late) == _SUNDAY).argmax()]),
                 f"is a Sunday in UTC, and stamps at {clocks} could close that day's session or "
                 "start the next day's. Say --session-day same or --session-day next, or give the "
                 "market's time zone, as in --session-day Pacific/Auckland.",
@@ -160,7 +166,7 @@ def _zones() -> Iterator[str]:
     yield from available_timezones()  # lazily, as listing them reads the disk
 
 
-def _verdict_in_utc(seconds: Seconds) -> Verdict:
+def _verdict_in_utc(seconds: Seconds, bars: bool) -> Verdict:
     week, clocks = _week(seconds), seconds % _DAY
     hour = float(np.median(clocks)) / _HOUR
     on_the_hour = (clocks % _HOUR == 0).mean() > 0.9
@@ -185,9 +191,11 @@ def _verdict_in_utc(seconds: Seconds) -> Verdict:
         return "unsettled" if one_clock else "probably same"
     if one_clock and hour == 12:  # noon stands for a whole day
         return "probably same"
+    if week.all() and one_clock and on_the_hour and not bars:  # a daily fixing, at any hour
+        return "probably same"
     if _are_midnights(seconds) or (not week[_FRIDAY] and hour >= 16):
         return "next"
-    return "unsettled" if on_the_hour and hour >= 21 else "probably same"
+    return "unsettled" if bars and on_the_hour and hour >= 21 else "probably same"
 
 
 def _verdict_as_written(seconds: Seconds) -> Verdict:

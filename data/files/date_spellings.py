@@ -74,7 +74,9 @@ class Spelling(NamedTuple):
 def spelling_of(cell: str) -> Spelling | None:
     if len(cell) > _LONGEST_CELL:
         return None
-    cell = _COMPACT_TIME.sub(r"\1 \2:\3", _folded(cell))
+    cell = _folded(cell)
+    if compact := _COMPACT_TIME.match(cell):
+        cell = compact.expand(r"\1 \2:\3") + cell[compact.end() :]
     for form, orders in _FORMS:
         if not (match := form.fullmatch(cell)):
             continue

@@ -52,7 +52,7 @@ def holds_dates(table: Table, column: int) -> bool:
     return len(set(days)) >= 10 and evidence.is_regular(days) and bool(np.is_busday(days).all())
 
 
-def read_times(table: Table, column: int) -> tuple[pd.DatetimeIndex, list[str]]:
+def read_times(table: Table, column: int, bars: bool = False) -> tuple[pd.DatetimeIndex, list[str]]:
     """Times on the day of their session, and notes. An offset is dropped, not applied."""
     cells = table.columns[column]
     notes: list[str] = []
@@ -67,12 +67,14 @@ def read_times(table: Table, column: int) -> tuple[pd.DatetimeIndex, list[str]]:
         else:
             encoded = table.text(column).combine_chunks().dictionary_encode()
             codes, texts = encoded.indices.to_numpy(), encoded.dictionary.to_pylist()
-            if counted := _from_counts(texts, notes):
+            if (standard := _from_standard(encoded.dictionary)) is not None:
+                distinct, in_utc = standard, False
+            elif counted := _from_counts(texts, notes):
                 distinct, in_utc = counted
             else:
                 distinct, in_utc, short_years = _from_text(texts, table.stated.date_order, notes)
         _require_sound(distinct)
-        distinct = on_session_days(distinct, in_utc, table.stated.session_day, notes)
+        distinct = on_session_days(distinct, in_utc, table.stated.session_day, notes, bars)
     except UnsettledDayError as error:
         row = int(np.argmax(codes == error.position))
         raise table.cell_error(row, column, error.problem, ("session_day",)) from None
@@ -110,6 +112,16 @@ def _from_typed(cells: pa.Array) -> tuple[Days, bool]:
     stamps = pd.DatetimeIndex(cells.to_pandas())
     local = stamps.tz_localize(None)
     return local.to_numpy(), stamps.tz is not None and local.equals(stamps.tz_convert(None))
+
+
+def _from_standard(cells: pa.Array) -> Days | None:
+    """The fast path, for a column that is all YYYY-MM-DD."""
+    if not pc.all(pc.match_substring_regex(cells, r"^(1[89]|20)\d\d-\d\d-\d\d$")).as_py():
+        return None
+    try:
+        return np.asarray(cells.cast(pa.date32()).to_numpy(zero_copy_only=False))
+    except pa.ArrowInvalid:  # the careful reader names the cell
+        return None
 
 
 def _from_counts(cells: list[str], notes: list[str]) -> tuple[Days, bool] | None:
@@ -207,13 +219,13 @@ def _least_surprise(spellings: list[Spelling], stated: str | None) -> float:
 
 def _read_as(order: str, spellings: list[Spelling]) -> Days:
     """The days, with `order` for each cell that allows it. A short year is the latest one past."""
-    orders = [order if order in it.orders else it.orders[0] for it in spellings]
-    year, month, day = np.array(
-        [
-            [it.numbers[own.index(field)] for field in "ymd"]
-            for it, own in zip(spellings, orders, strict=True)
-        ]
-    ).T
+    places = {
+        orders: [(order if order in orders else orders[0]).index(field) for field in "ymd"]
+        for orders in {it.orders for it in spellings}
+    }
+    numbers = np.array([it.numbers for it in spellings])
+    picks = np.array([places[it.orders] for it in spellings])
+    year, month, day = np.take_along_axis(numbers, picks, axis=1).T
     latest = dt.datetime.now(dt.UTC).date() + _AHEAD
     near = latest.year - (latest.year - year) % 100
     near -= 100 * ((near == latest.year) & (100 * month + day > 100 * latest.month + latest.day))

@@ -29,6 +29,7 @@ _JOINED = re.compile(r"(?i)(adj[ ._]?close)[ ._](.+)|(.+?)[ ._](adj[ ._]?close)"
 _MANY_SERIES = 10
 _MOST_UNKNOWN = 24  # with more columns than this, none is judged by how it moves
 _BARS = ("open", "high", "low", "close")
+_CLOSES = ("close", "adj_close")
 
 Fields = dict[str, int]  # column positions, by the price frame's column
 
@@ -47,6 +48,10 @@ class Layout:
     def values(self) -> list[int]:
         return [at for fields in (self.fields, *self.series.values()) for at in fields.values()]
 
+    @property
+    def has_bars(self) -> bool:
+        return any("high" in fields for fields in (self.fields, *self.series.values()))
+
 
 def side_by_side(table: Table) -> list[Table]:
     """The table, cut before each repeat of its date column."""
@@ -62,7 +67,7 @@ def side_by_side(table: Table) -> list[Table]:
 
 def _with_owners_from_names(table: Table) -> Table:
     """Part names such as ('Close', 'AAPL'), AAPL.Close and Close_AAPL into field and symbol."""
-    if table.owners or any(any_role_of(label) in ("close", "adj_close") for label in table.header):
+    if table.owners or any(any_role_of(label) in _CLOSES for label in table.header):
         return table
     parts = [_field_and_owner(label) for label in table.header]
     roles = {role_of(name) for name, owner in parts if owner}
@@ -101,13 +106,15 @@ def find_layout(table: Table) -> Layout:
             raise _no_close(table)
         return Layout(date, series=series)
 
-    tickers = _are_tickers(table, others)
+    tickers = _are_tickers(table, others) or _is_stated_wide(table)
     fields = {} if tickers else _fields(table, others)
     rest = [column for column in others if column not in fields.values()]
     named = () if tickers else _named_key(table, rest, date, _has_close(fields))
     rest = [column for column in rest if column not in named]
-    closes = [fields[role] for role in ("close", "adj_close") if role in fields]
+    closes = [fields[role] for role in _CLOSES if role in fields]
     key = named if len(named) > 1 else find_key(table, date, named, rest, closes)
+    if _is_stated_wide(table) and not key:
+        return Layout(date, series=_wide_series(table, others))
     if not (key or fields or tickers):
         key = leading_code(table, date, rest)
     notes = []
@@ -141,7 +148,8 @@ def find_layout(table: Table) -> Layout:
         if rivals and (len(fields) == 1 or (_is_ticker(label) and len(rivals) >= len(fields))):
             raise InputError(
                 f"{table.name}: {label!r} may be the close or one series beside {rivals[0]!r}. "
-                f"If it is the close, say --column close={label}; if not, rename it."
+                f"If it is the close, say --column close={label}; if each column is a series, "
+                "say --wide."
             )
     return Layout(date, key, fields, notes=tuple(notes))
 
@@ -247,6 +255,11 @@ def _are_tickers(table: Table, columns: list[int]) -> bool:
     )
 
 
+def _is_stated_wide(table: Table) -> bool:
+    """A folder's files share the flag, so it yields to a column that is plainly a close."""
+    return table.stated.wide and not any(role_of(it) in _CLOSES for it in table.header)
+
+
 def _fields(table: Table, columns: list[int]) -> Fields:
     """The value columns. Without a close there are none, as LOW and MAX are tickers too."""
     fields: Fields = {}
@@ -313,21 +326,24 @@ def _wide_series(table: Table, columns: list[int]) -> dict[str, Fields]:
         elif not holds_words(table, column):
             series.append(column)
     labels = [table.header[column] for column in series]
-    named_fields = [label for label in labels if role_of(label) or other_meaning(label)]
-    words = {word for label in labels for word in re.split(r"[\W_]+", label) if word != label}
-    if (
-        not labels
-        or not all(map(_is_ticker, named_fields))
-        or all(map(other_meaning, labels))
-        or (len(named_fields) > 1 and 2 * len(named_fields) >= len(labels))
-        or (len(labels) < _MANY_SERIES and len(set(map(role_of, words)) & set(VALUE_COLUMNS)) > 1)
-        or any(re.fullmatch(r"#\d+", label) for label in labels)
-    ):
+    if not labels or (_may_be_fields(labels) and not _is_stated_wide(table)):
         raise _no_close(table)
     for label, count in Counter(labels).items():
         if count > 1:
             raise InputError(f"{table.name}: {count} columns are named {label!r}. Keep one.")
     return {label: {"close": column} for label, column in zip(labels, series, strict=True)}
+
+
+def _may_be_fields(labels: list[str]) -> bool:
+    named = [label for label in labels if role_of(label) or other_meaning(label)]
+    words = {word for label in labels for word in re.split(r"[\W_]+", label) if word != label}
+    return (
+        not all(map(_is_ticker, named))
+        or all(map(other_meaning, labels))
+        or (len(named) > 1 and 2 * len(named) >= len(labels))
+        or (len(labels) < _MANY_SERIES and len(set(map(role_of, words)) & set(VALUE_COLUMNS)) > 1)
+        or any(re.fullmatch(r"#\d+", label) for label in labels)
+    )
 
 
 def _no_close(table: Table, key: Key = ()) -> InputError:
@@ -344,9 +360,10 @@ def _no_close(table: Table, key: Key = ()) -> InputError:
             f"{table.name}: by its name, {numeric[0]!r} holds returns and not prices. Give closing "
             f"prices; if these are, say --column close={numeric[0]}."
         )
+    wide = "" if key or len(numeric) < 2 else " If each column is another security, say --wide."
     return InputError(
         f"{table.name}: no closing price among {_listed(table)}. Name it with --column close=NAME "
-        "(or the column's number), or give a date column and one column of closes per symbol."
+        f"(or the column's number).{wide}"
     )
 
 

@@ -10,6 +10,7 @@ _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _UNACCENTED = str.maketrans("\N{LATIN SMALL LETTER DOTLESS I}ł", "il")
 
 
+@lru_cache(maxsize=1 << 17)
 def plain(name: str) -> str:
     """A name without letter case, accents, spaces or punctuation."""
     letters = unicodedata.normalize("NFKD", name).casefold().translate(_UNACCENTED)
@@ -54,6 +55,7 @@ def any_role_of(name: str) -> str | None:
     return next((role for tier in range(len(_TIERS)) if (role := role_of(name, tier))), None)
 
 
+@lru_cache(maxsize=1 << 17)
 def other_meaning(name: str) -> str | None:
     """Either "returns" or "other", for a name that is known not to be the day's price."""
     if re.match(r"prev(ious)?(day)?clos|prior(day)?clos|yesterday|前收|昨", plain(name)):

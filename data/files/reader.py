@@ -54,7 +54,7 @@ def read_prices(
         if len(layout.key) > 1:
             always = "+" in stated.columns.get("symbol", "")
             table = with_joined_key(table, layout.date, layout.key, always)
-        rows = read_rows(table, layout.date, layout.values)
+        rows = read_rows(table, layout.date, layout.values, layout.has_bars)
         if layout.series:
             prices, understood, empty = _wide_prices(rows, layout)
             failures |= dict.fromkeys(empty, f"its column in {path.name} is empty")
@@ -103,7 +103,7 @@ def _wide_prices(rows: Rows, layout: Layout) -> tuple[pd.DataFrame, list[str], l
     _refuse_repeated_days(rows, layout, None)
     for name in layout.series:
         _require_symbol(table, name)
-    if not table.owners:
+    if not (table.owners or table.stated.wide):
         _refuse_unnamed_bars(rows, layout)
     values = dict(zip(layout.values, rows.values, strict=True))
     filled = [
@@ -151,7 +151,7 @@ def _refuse_unnamed_bars(rows: Rows, layout: Layout) -> None:
                 raise InputError(
                     f"{rows.table.name}: {_some(list(layout.series), 8)} move like the open, high, "
                     "low and close of one series. Name the close with --column close=NAME, or its "
-                    "number."
+                    "number. If each is another security, say --wide."
                 )
 
 

@@ -22,7 +22,7 @@ class Rows:
     notes: list[str]
 
 
-def read_rows(table: Table, date: int, columns: list[int]) -> Rows:
+def read_rows(table: Table, date: int, columns: list[int], bars: bool = False) -> Rows:
     """Read the dates and the numbers of `columns`, past filler rows and repeats of the header."""
     notes = list(table.notes)
     for find, kind in (
@@ -36,7 +36,7 @@ def read_rows(table: Table, date: int, columns: list[int]) -> Rows:
             first = table.place(int(np.argmax(skipped)))
             notes.append(f"skipped {skipped.sum()} row(s) that are {kind}, the first at {first}")
             table = _without(table, skipped)
-    times, date_notes = read_times(table, date)
+    times, date_notes = read_times(table, date, bars)
     values, number_notes = read_numbers(table, columns)
     return Rows(table, times, values, notes + date_notes + number_notes)
 

@@ -129,6 +129,8 @@ def _repeats(codes: Codes) -> NDArray[np.bool_]:
 
 
 def _varies(table: Table, column: int) -> bool:
+    if len(set(first_cells(table, column))) > 1:
+        return True
     return bool(pc.count_distinct(table.text(column)).as_py() > 1)
 
 

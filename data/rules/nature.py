@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from shlex import quote
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from regimerisk.config.errors import InputError
 from regimerisk.data.frames import Load
 from regimerisk.data.rules.expectations import Judge
 from regimerisk.data.rules.findings import Finding, Rows
+from regimerisk.data.rules.signs import is_signed
 
 LEAST_VALUES = 6
 LONGEST_DAILY_GAP = 4  # calendar days, which a long weekend takes
@@ -44,7 +46,7 @@ def refuse_other_data(load: Load, known_prices: Collection[str] = ()) -> None:
     if why := _why_returns(values, days):
         symbols = list(prices["symbol"].unique())
         if all(_are_yields(symbol, values) for symbol in symbols):
-            raise InputError(f"{load.origin}: these are yields, not prices. Give closing prices.")
+            why = "these look like yields, not prices"
         way_in = _way_in(symbols[0], values)
         raise InputError(f"{load.origin}: {why}. Give daily closing prices; or, {way_in}.")
 
@@ -123,10 +125,9 @@ def _are_yields(symbol: str, values: NDArray[np.float64]) -> bool:
 
 
 def _way_in(symbol: str, values: NDArray[np.float64]) -> str:
-    way = f'if they are prices, set known_prices = ["{symbol}"] under [data] in the config'
-    if (values < 0).any():
-        way += ", or signed = true under [files] if a minus only marks a bid-ask midpoint"
-    return way
+    if (values < 0).any() and is_signed(values, least_flips=0):
+        return "if a minus only marks a bid-ask midpoint, say --signed"
+    return f"if they are prices, say --known-prices {quote(symbol)}"
 
 
 def _why_not_daily(days: NDArray[np.datetime64]) -> str | None:

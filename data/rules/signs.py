@@ -24,11 +24,11 @@ def without_marks(load: Load, stated: bool = False) -> Load:
     suspects = prices["symbol"][close < 0].unique()
     groups = prices.groupby("symbol").indices
     rows_of = {name: groups[name][np.argsort(days[groups[name]])] for name in suspects}
-    signed = [name for name, rows in rows_of.items() if stated or _is_signed(close[rows])]
+    signed = [name for name, rows in rows_of.items() if stated or is_signed(close[rows])]
     if not signed:
         return load
     # The file has shown its convention, so less evidence will do for its other series.
-    signed = [name for name, rows in rows_of.items() if stated or _is_signed(close[rows], 0)]
+    signed = [name for name, rows in rows_of.items() if stated or is_signed(close[rows], 0)]
     marked = prices["symbol"].isin(signed).to_numpy()
     sizes = {name: prices[name].mask(marked, prices[name].abs()) for name in _PRICES}
     note = (
@@ -38,7 +38,7 @@ def without_marks(load: Load, stated: bool = False) -> Load:
     return replace(load, prices=prices.assign(**sizes), notes=(*load.notes, note))
 
 
-def _is_signed(closes: NDArray[np.float64], least_flips: int = LEAST_FLIPS) -> bool:
+def is_signed(closes: NDArray[np.float64], least_flips: int = LEAST_FLIPS) -> bool:
     """Whether the size runs on unbroken where the sign flips."""
     if np.mean(closes == 0) > _MOST_ZEROS:
         return False

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from regimerisk.config.settings import YAHOO_START, DataSettings, RiskSettings
+from regimerisk.config.settings import YAHOO_START, RiskSettings, Settings
 from regimerisk.data.frames import price_frame
 from regimerisk.data.stored import read_series
 from regimerisk.models.registry import RISK_MODELS
@@ -155,7 +155,7 @@ def test_each_series_is_read_from_its_shown_source_over_a_runs_dates(
     with open_for_reading(tmp_path) as database:
         sources = price_store.shown_sources(database)
         assert sources == dict(database.rows("SELECT DISTINCT symbol, source FROM prices"))
-        prices = read_series(database, sources, DataSettings()).prices
+        prices = read_series(database, sources, Settings()).prices
     np.testing.assert_array_equal(prices["C"].closes, closes["C"])
     np.testing.assert_array_equal(prices["B"].closes, closes["B"][str(YAHOO_START) :])
     assert prices["B"].last_quote == 2 * closes["B"].iloc[-1]

@@ -125,3 +125,24 @@ def test_two_columns_of_dates_are_named(read):
     frame = bars(np.random.default_rng(0)).rename(columns={"date": "began"})
     with pytest.raises(InputError, match=r"'began'.*'ended'.*--column date="):
         read(frame.assign(ended=frame["began"]))
+
+
+@pytest.mark.parametrize("names", [["NAV", "SPY"], ["High Income", "Low Risk"], ["LOW", "MAX"]])
+def test_series_named_like_fields_get_in_as_a_wide_table(tmp_path, cli, random_prices, names):
+    truth = random_prices(70, names).round(3)
+    truth.to_csv(tmp_path / "funds.csv")
+    bars(np.random.default_rng(0)).to_csv(tmp_path / "bars.csv", index=False)
+    with pytest.raises(InputError, match="say --wide"):
+        read_prices(tmp_path / "funds.csv")
+    cli("ingest", tmp_path / "funds.csv", tmp_path / "bars.csv", "--wide")
+    stored = cli.frame("SELECT symbol, list(close ORDER BY date) AS closes FROM prices GROUP BY 1")
+    stored = dict(stored.to_numpy())
+    assert len(stored.pop("bars")) == 60
+    assert stored == truth.to_dict("list")
+
+
+def test_stating_wide_does_not_merge_securities(tmp_path):
+    frame = stacked(np.random.default_rng(0), [10001, 10002])[["id", "date", "close"]]
+    frame.rename(columns={"close": "zz"}).to_csv(tmp_path / "two.csv", index=False)
+    load = read_prices(tmp_path / "two.csv", stated=FileSettings(wide=True))
+    assert list(closes(load)) == ["10001", "10002"]

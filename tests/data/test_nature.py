@@ -87,11 +87,10 @@ def test_a_stablecoin_is_prices_and_a_bond_funds_gross_returns_are_not(cli, tmp_
     assert found.query("action == 'set_aside'")["symbol"].tolist() == ["BONDS", "BTC"]
 
 
-def test_the_setting_that_a_refusal_names_gets_the_file_in(cli, tmp_path):
-    path, line = save(tmp_path, about_one(0.01)), 'known_prices = ["A"]'
-    assert line in shown(cli("ingest", path, status=2))
-    (tmp_path / "my.toml").write_text(f"[data]\n{line}")
-    assert "Prices held" in cli("ingest", path, "--config", tmp_path / "my.toml").out
+def test_the_flag_that_a_refusal_names_gets_the_file_in(cli, tmp_path):
+    path = save(tmp_path, about_one(0.01))
+    assert "--known-prices A" in shown(cli("ingest", path, status=2))
+    assert "Prices held" in cli("ingest", path, "--known-prices", "A").out
     rows = read_prices(path).prices
     assert clean(rows, symbols=[], calendars={}, known_prices=["A"]).closes["A"].count() == 200
 
@@ -103,9 +102,10 @@ def test_signed_prices_are_stored_without_their_minus(random_prices, cli, tmp_pa
     np.testing.assert_allclose(cli.frame("SELECT close FROM prices ORDER BY date")["close"], prices)
 
     once = save(tmp_path, prices * np.repeat([1, -1], 60), "B")
-    assert "signed = true" in shown(cli("ingest", once, status=2))
-    (tmp_path / "my.toml").write_text("[files]\nsigned = true")
-    cli("ingest", once, "--config", tmp_path / "my.toml")
+    assert "--signed" in shown(cli("ingest", once, status=2))
+    returns = save(tmp_path, prices.pct_change().dropna(), "C")
+    assert "--signed" not in shown(cli("ingest", returns, status=2))
+    cli("ingest", once, "--signed")
     assert cli.value("SELECT count(*) FROM prices WHERE close > 0") == 240
 
 

@@ -23,9 +23,10 @@ def in_utc(days, zone, hours=0):
 
 @pytest.fixture
 def read(tmp_path):
-    def read(cells, **stated):
+    def read(cells, bars=False, **stated):
         path = tmp_path / "x.csv"
-        path.write_text("date,close\n" + "".join(f"{cell},50\n" for cell in cells))
+        names, values = ("high,low,close", "51,49,50") if bars else ("close", "50")
+        path.write_text(f"date,{names}\n" + "".join(f"{cell},{values}\n" for cell in cells))
         load = read_prices(path, stated=FileSettings(**stated))
         return list(load.prices["date"]), " ".join(load.notes)
 
@@ -37,7 +38,7 @@ def read(tmp_path):
     [
         *((zone, WEST, 0) for zone in ("Asia/Tokyo", "Europe/London", "Pacific/Auckland")),
         *((zone, GULF, 0) for zone in ("Asia/Riyadh", "Asia/Jerusalem")),
-        *((zone, ALWAYS, 0) for zone in ("Asia/Kolkata", "Europe/Berlin", "Asia/Shanghai")),
+        *((zone, ALWAYS, 0) for zone in ("Asia/Kolkata", "Europe/Berlin")),
         *(("America/New_York", WEST, hours) for hours in (-7, -6)),
     ],
 )
@@ -46,6 +47,31 @@ def test_midnights_and_bar_starts_are_dated_the_next_day(read, zone, week, hours
     found, notes = read(in_utc(days, zone, hours))
     assert found == list(days)
     assert "dated the next day" in notes
+
+
+@pytest.mark.parametrize(
+    ("zone", "hours"), [*(("UTC", hour) for hour in range(24)), ("America/New_York", 17)]
+)
+def test_a_price_fixed_at_one_hour_every_day_keeps_its_day(read, zone, hours):
+    days = sessions(ALWAYS, periods=60)
+    assert read(in_utc(days, zone, hours))[0] == list(days)
+
+
+def test_bars_of_every_day_that_start_at_a_local_midnight_are_dated_there(read):
+    days = sessions(ALWAYS)
+    cells = in_utc(days, "Asia/Shanghai")
+    assert read(cells, bars=True)[0] == list(days)
+    assert "say --session-day next" in read(cells)[1]
+
+
+def test_the_flag_reaches_the_stored_dates(cli, tmp_path):
+    days, path = sessions(GULF, periods=70), tmp_path / "TASI.csv"
+    closes = pd.Series(50 + np.sin(np.arange(70)), in_utc(days, "Asia/Riyadh", 15), name="close")
+    closes.to_csv(path, index_label="date")
+    assert "--session-day same" in cli("ingest", path, status=2).err
+    cli("ingest", path, "--session-day", "same")
+    stored = cli.frame("SELECT date FROM prices ORDER BY date")["date"]
+    assert list(pd.to_datetime(stored)) == list(days)
 
 
 def test_one_sunday_session_changes_nothing(read):
