@@ -68,7 +68,7 @@ def book(
     folder = resolve_home(home)
     settings = load_settings(folder, config)
     name, options = _chosen_book(file, currency, settings)
-    stated = _stated(settings, file_choices(date_order, decimal, encoding, sheet, column))
+    stated = _stated(settings, file_choices(locals()))
     held = read_book(options.file, name, stated, options.symbols)
     if positions:
         from regimerisk.cli.positions import print_positions

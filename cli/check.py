@@ -10,6 +10,7 @@ from regimerisk.cli.options import (
     DateOrder,
     DecimalMark,
     Encoding,
+    Era,
     Home,
     OutputFormat,
     SessionDay,
@@ -65,6 +66,7 @@ def check(
     form: OutputFormat = Format.table,
     home: Home = None,
     session_day: SessionDay = None,
+    era: Era = None,
 ) -> None:
     """Backtest your own VaR and ES forecasts. Nothing is stored."""
     from regimerisk.config.options import parse_options
@@ -77,8 +79,7 @@ def check(
     names = {"var": var or [], "es": es or [], "pit": pit or []}
     names |= {role: [name] for role, name in (("returns", returns), ("date", date)) if name}
     conventions = Conventions(returns_unit, var_unit, es_unit, var_sign, es_sign, horizon)
-    choices = file_choices(date_order, decimal, encoding, sheet, session_day=session_day)
-    stated = parse_options(FileSettings, choices)
+    stated = parse_options(FileSettings, file_choices(locals()))
     forecasts, notes = read_forecasts(file, Request(names, tail, conventions, losses, sort, stated))
     for note in notes:
         print("note:", "".join(filter(str.isprintable, note)), file=sys.stderr)

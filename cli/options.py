@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 import typer
@@ -25,6 +26,9 @@ def _for_files(help: str, metavar: str | None = None, *flags: str) -> Any:
 
 
 DateOrder = Annotated[Literal["dmy", "mdy", "ymd"] | None, _for_files("The order in 01/02/03.")]
+Era = Annotated[
+    Literal["common", "buddhist", "roc"] | None, _for_files("How a two-digit year is counted.")
+]
 DecimalMark = Annotated[Literal["point", "comma"] | None, _for_files("The decimal mark.")]
 Encoding = Annotated[str | None, _for_files("The text's encoding, such as cp1251.", "NAME")]
 Sheet = Annotated[str | None, _for_files("The workbook's sheet.", "NAME")]
@@ -41,31 +45,15 @@ Signed = Annotated[
 KnownPrices = Annotated[
     str | None, _for_files("Symbols that are prices, though they look like returns.", "A,B")
 ]
+_AS_GIVEN = ("date_order", "era", "decimal", "encoding", "sheet", "session_day", "wide", "signed")
 
 
-def file_choices(
-    date_order: str | None,
-    decimal: str | None,
-    encoding: str | None,
-    sheet: str | None,
-    columns: list[str] | None = None,
-    session_day: str | None = None,
-    wide: bool = False,
-    signed: bool = False,
-    known_prices: str | None = None,
-) -> dict[str, Any]:
-    """The flags above that were given, as keys of the config's [files]."""
-    given = {
-        "date_order": date_order,
-        "decimal": decimal,
-        "encoding": encoding,
-        "sheet": sheet,
-        "columns": dict(key_and_value("--column", text) for text in columns or []),
-        "session_day": session_day,
-        "wide": wide,
-        "signed": signed,
-        "known_prices": split_names("--known-prices", known_prices),
-    }
+def file_choices(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a command's arguments that are the flags above, as keys of the config's [files]."""
+    given = {key: arguments.get(key) for key in _AS_GIVEN}
+    roles = arguments.get("column") or []
+    given["columns"] = dict(key_and_value("--column", text) for text in roles)
+    given["known_prices"] = split_names("--known-prices", arguments.get("known_prices"))
     return {key: value for key, value in given.items() if value}
 
 

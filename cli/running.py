@@ -14,6 +14,7 @@ from regimerisk.cli.options import (
     DateOrder,
     DecimalMark,
     Encoding,
+    Era,
     Home,
     KnownPrices,
     SessionDay,
@@ -77,6 +78,7 @@ def run(
     config: Config = None,
     home: Home = None,
     session_day: SessionDay = None,
+    era: Era = None,
     wide: Wide = False,
     signed: Signed = False,
     known_prices: KnownPrices = None,
@@ -87,9 +89,7 @@ def run(
     from regimerisk.tasks.plan import make_plan
 
     folder = resolve_home(home)
-    files = file_choices(
-        date_order, decimal, encoding, sheet, column, session_day, wide, signed, known_prices
-    )
+    files = file_choices(locals())
     parameters = _data_parameters(demo, prices, ingested, symbols, start, end, config) | {
         "models": [] if models == "none" else split_names("--models", models),
         "strategies": [] if strategies == "none" else split_names("--strategies", strategies),
@@ -127,6 +127,7 @@ def study(
     config: Config = None,
     home: Home = None,
     session_day: SessionDay = None,
+    era: Era = None,
     wide: Wide = False,
     signed: Signed = False,
     known_prices: KnownPrices = None,
@@ -138,9 +139,7 @@ def study(
     folder = resolve_home(home)
     parameters = _data_parameters(demo, prices, False, symbols, start, end, config)
     parameters |= {"name": name, "options": dict(map(_option, options or []))}
-    files = file_choices(
-        date_order, decimal, encoding, sheet, column, session_day, wide, signed, known_prices
-    )
+    files = file_choices(locals())
     parameters["files"] = files or None
     make_study_plan(folder, **parameters)
     _check_files([Path(path) for path in parameters["prices"] or []])
@@ -163,6 +162,7 @@ def ingest(
     config: Config = None,
     home: Home = None,
     session_day: SessionDay = None,
+    era: Era = None,
     wide: Wide = False,
     signed: Signed = False,
     known_prices: KnownPrices = None,
@@ -175,9 +175,7 @@ def ingest(
     quiet_prefect(folder)
     from regimerisk.flows.ingest import ingest_files
 
-    files = file_choices(
-        date_order, decimal, encoding, sheet, column, session_day, wide, signed, known_prices
-    )
+    files = file_choices(locals())
     _summarise(folder, ingest_files(folder, paths, symbol, config, files, replace))
 
 

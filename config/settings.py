@@ -78,6 +78,11 @@ class FileSettings(Options):
         description='The order in a date such as 01/02/03: "dmy", "mdy" or "ymd".',
         examples=["dmy"],
     )
+    era: Literal["common", "buddhist", "roc"] | None = Field(
+        None,
+        description='How a year such as 68 is counted: "common", "buddhist" or Taiwan\'s "roc".',
+        examples=["buddhist"],
+    )
     decimal: Literal["point", "comma"] | None = Field(
         None, description='The decimal mark: "point" or "comma".', examples=["comma"]
     )

@@ -9,8 +9,8 @@ import pandas as pd
 from regimerisk.config.errors import InputError
 from regimerisk.config.settings import FileSettings, RateBasis
 from regimerisk.data.files.formats import read_table
-from regimerisk.data.files.layout import find_date_column
 from regimerisk.data.files.numbers import holds_numbers, without_percent_signs
+from regimerisk.data.files.roles import find_date_column
 from regimerisk.data.files.rows import read_rows
 from regimerisk.data.files.table import UNSTATED, OptionError
 

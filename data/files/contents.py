@@ -74,6 +74,16 @@ def is_all_dates(table: Table, column: int) -> bool:
     return bool(counts.min() > 1e8 and step / 86_400 in (1, 1e3, 1e6, 1e9))
 
 
+def lies_within(table: Table, column: int, low: int, high: int) -> bool:
+    """Whether the column is mostly between the two others."""
+    rows = np.arange(min(SAMPLE_ROWS, len(table.columns[column])))
+    numbers = numbers_of(taken(table, rows), (column, low, high))
+    if len(numbers) < 3:
+        return False
+    values = numbers[column]
+    return bool(np.mean((numbers[low] <= values) & (values <= numbers[high])) > 0.5)
+
+
 def price_roles(
     table: Table, date: int, keys: Sequence[int], columns: Sequence[int]
 ) -> dict[str, int]:
@@ -138,7 +148,8 @@ def _ranges(numbers: Numbers) -> list[tuple[int, int, list[int]]]:
     cells = cells[:, ~np.isnan(cells).any(axis=0)]
     if cells.shape[1] < _FEWEST_DAYS:
         return []
-    above = (cells[:, None] >= cells).mean(axis=2) > 0.98
+    above = (cells[:, None] >= cells).mean(axis=2) > 0.9
+    above &= (1.005 * cells[:, None] >= cells).mean(axis=2) > 0.98  # adjusting rounds each price
     same = above & above.T
     distinct = ~np.tril(same, -1).any(axis=1)
     over = above & ~same & distinct & distinct[:, None]

@@ -48,7 +48,8 @@ _FORMS = tuple(
     for form, orders in (
         (rf"(?P<a>\d{{4}}){_MARK}(?P<b>\d\d?|{_NAME})\.?{_MARK}(?P<c>\d\d?)\.?", ("ymd",)),
         (r"(?P<a>(?:18|19|20)\d\d)(?P<b>[01]\d)(?P<c>[0-3]\d)(?:\.0+)?", ("ymd",)),
-        (r"(?P<a>\d{4}|\d\d) ?[年년] ?(?P<b>\d\d?) ?[月월] ?(?P<c>\d\d?) ?[日일号]?", ("ymd",)),
+        (r"(?P<a>1[0-4]\d)(?P<mark>[-/.])(?P<b>\d\d)(?P=mark)(?P<c>\d\d)", ("ymd",)),  # Taiwan
+        (r"(?P<a>\d{2,4}) ?[年년] ?(?P<b>\d\d?) ?[月월] ?(?P<c>\d\d?) ?[日일号]?", ("ymd",)),
         (rf"(?P<a>\d\d?)(?P<mark> ?[-/.] ?)(?P<b>\d\d?)(?P=mark){_YEAR}\.?", _ANY_ORDER),
         (
             rf"(?P<a>\d\d?){_ORDINAL}[-./ ]*(?:de |of )?(?P<b>{_NAME})[-.,/ ]*(?:del? )?{_YEAR}",
@@ -90,7 +91,7 @@ def spelling_of(cell: str) -> Spelling | None:
         possible = orders
         if len(orders) > 1 and (len(fields[2]) == 4 or len(fields[0]) == 1):
             possible = orders[:-1]
-        short = not any(len(field) == 4 and field.isdecimal() for field in fields)
+        short = not any(len(field) > 2 and field.isdecimal() for field in fields)
         in_utc = bool(_UTC.fullmatch(match["zone"] or ""))
         return Spelling((a, b, c), possible, short, 60 * hour + minute, in_utc)
     return None

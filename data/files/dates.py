@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from regimerisk.config.settings import FileSettings
 from regimerisk.data.files import date_evidence as evidence
+from regimerisk.data.files.date_eras import in_common_era
 from regimerisk.data.files.date_evidence import Days
 from regimerisk.data.files.date_sessions import UnsettledDayError, on_session_days
 from regimerisk.data.files.date_spellings import Spelling, spelling_of
@@ -25,7 +28,6 @@ _SERIAL_OF_1970, _DAYS_TO_1904 = 25_569, 1_462
 _UNIX_UNITS = {"seconds": 1, "milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}
 _AHEAD = dt.timedelta(days=31)
 _FEWEST_FOR_CALENDAR = 5
-_BUDDHIST_LEAD = 543
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _FIX = "Write dates as YYYY-MM-DD."
 _NO_DATE = f"is not a date. {_FIX} Delete the row if it is not a day's data."
@@ -72,7 +74,7 @@ def read_times(table: Table, column: int, bars: bool = False) -> tuple[pd.Dateti
             elif counted := _from_counts(texts, notes):
                 distinct, in_utc = counted
             else:
-                distinct, in_utc, short_years = _from_text(texts, table.stated.date_order, notes)
+                distinct, in_utc, short_years = _from_text(texts, table.stated, notes)
         _require_sound(distinct)
         distinct = on_session_days(distinct, in_utc, table.stated.session_day, notes, bars)
     except UnsettledDayError as error:
@@ -157,7 +159,7 @@ def _from_counts(cells: list[str], notes: list[str]) -> tuple[Days, bool] | None
 
 
 def _from_text(
-    cells: list[str], stated: str | None, notes: list[str]
+    cells: list[str], stated: FileSettings, notes: list[str]
 ) -> tuple[Days, bool, NDArray[np.bool_]]:
     """The times, whether any is stamped in UTC, and which have a two-digit year."""
     spellings = []
@@ -165,50 +167,12 @@ def _from_text(
         if (spelling := spelling_of(cell)) is None:
             raise _BadDateError(position, _NO_DATE)
         spellings.append(spelling)
-    spellings = _in_common_era(spellings, stated, notes)
-    days = _settle_order(spellings, cells, stated, notes)
+    surprise = partial(_least_surprise, stated=stated.date_order)
+    spellings = in_common_era(spellings, stated.era, surprise, notes)
+    days = _settle_order(spellings, cells, stated.date_order, notes)
     minutes = np.array([spelling.minutes for spelling in spellings], "timedelta64[m]")
     short_years = np.array([spelling.short_year for spelling in spellings])
     return days + minutes, any(spelling.in_utc for spelling in spellings), short_years
-
-
-def _in_common_era(
-    spellings: list[Spelling], stated: str | None, notes: list[str]
-) -> list[Spelling]:
-    """Buddhist years converted: 2568 always, and 68 if its weekdays are those of 2025, not 1968."""
-    latest = (dt.datetime.now(dt.UTC) + _AHEAD).year + _BUDDHIST_LEAD
-    largest = max((max(it.numbers) for it in spellings), default=0)
-    if 1900 + _BUDDHIST_LEAD <= largest <= latest:
-        if min(max(it.numbers) for it in spellings) < 1900 + _BUDDHIST_LEAD:
-            return spellings
-        converted = [_less_543(it, it.numbers.index(max(it.numbers))) for it in spellings]
-    elif 31 < largest <= latest % 100:
-        place = next(it.numbers.index(largest) for it in spellings if largest in it.numbers)
-        converted = [_less_543(it, place) for it in spellings]
-        lead = _least_surprise(spellings, stated) - _least_surprise(converted, stated)
-        if not lead >= evidence.DECISIVE:
-            if lead > -evidence.DECISIVE:
-                notes.append("if the years are Buddhist, write them in four digits, such as 2568")
-            return spellings
-    else:
-        return spellings
-    shown = ", as their weekdays show" if largest < 100 else ""
-    notes.append(
-        f"years are Buddhist{shown}: {largest} is {max(max(it.numbers) for it in converted)}"
-    )
-    return converted
-
-
-def _less_543(spelling: Spelling, place: int) -> Spelling:
-    """The spelling with the Buddhist year at `place` as a full year of the common era."""
-    numbers = list(spelling.numbers)
-    numbers[place] += 2500 * spelling.short_year - _BUDDHIST_LEAD
-    orders = tuple(order for order in spelling.orders if order[place] == "y")
-    return spelling._replace(
-        numbers=(numbers[0], numbers[1], numbers[2]),
-        orders=orders or spelling.orders,
-        short_year=False,
-    )
 
 
 def _least_surprise(spellings: list[Spelling], stated: str | None) -> float:

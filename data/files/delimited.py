@@ -100,6 +100,13 @@ def _find_header(lines: list[str], name: str, stated: FileSettings) -> tuple[str
     if found:
         return max(found, key=lambda pair: pair[1].merit)
     number, line = filled[0]
+    for separator in separators:
+        if any(role_of(cell) == "close" for cell in split_fields(line, separator)):
+            raise OptionError(
+                f"{name}: no column holds dates. Give each row its date; or, if a column has "
+                "them, say --column date=NAME.",
+                options=("columns",),
+            )
     raise OptionError(
         f"{name}, line {number}: {line.strip()[:80]!r} is not a header. Start the file with column "
         "names, such as date,close, or name them with --column date=NAME --column close=NAME.",
@@ -127,7 +134,7 @@ def split_fields(line: str, separator: str) -> tuple[str, ...]:
 
 
 def _float_columns(lines: list[str], header: Header, stated: FileSettings) -> list[int]:
-    """The columns that start with plain numbers or blanks, and can't be dates or symbols."""
+    """The columns that start with plain numbers or blanks, and can't be dates or codes."""
     rows = [split_fields(line, header.separator) for line in lines]
     labels = {stated.columns.get("date"), stated.columns.get("symbol")}
     return [
@@ -139,6 +146,7 @@ def _float_columns(lines: list[str], header: Header, stated: FileSettings) -> li
         and any_role_of(name) not in ("date", "symbol")
         and all(re.fullmatch(r"[\d.e+-]*", row[at]) for row in rows if at < len(row))
         and not any(re.match(r"\d+-|0\d|.*\..*\.", row[at]) for row in rows if at < len(row))
+        and (role_of(name) or not all(row[at].isdecimal() for row in rows if at < len(row)))
     ]
 
 

@@ -14,6 +14,7 @@ NUMBER = re.compile(r"\W*\d[\d\W]*([eE].\d*)?")
 _MOST_LEVELS = 3
 _DATE_SEARCH_CELLS = 30
 _TICKER = re.compile(r"(?=.*[A-Z\d])[\^A-Z\d.=&_-]+")
+_DESCRIPTION = re.compile("units?|(unit)?multiplier|currency|frequency|decimals|source|comment")
 _BLOOMBERG = re.compile(r"([A-Z\d][A-Z\d/ .]*) (?i:(index)|equity|curncy|comdty|govt|corp)")
 _TONGDAXIN = re.compile(r"(\d{5,6})\s.*[日周月钟][线線].*")
 
@@ -74,6 +75,11 @@ def find_heading(rows: Sequence[Row], stated: FileSettings) -> Heading | None:
         top -= 1
     sample = rows[first] if first < len(rows) else ()
     names, owners, used = _combine(rows, range(top, start), anchor, sample)
+    if not owners and (coded := _row_of_codes(rows[:first], names, anchor)) is not None:
+        names, used = (names[0] if named else "", *rows[coded][1:]), {coded}
+        start = next(
+            (at for at in sorted(dated) if at > anchor and looks_like_date(rows[at][0])), first
+        )
     owners = owners or (_titled_symbol(rows[:anchor]),) * len(names)
     titles = sum(at < start and at not in used for at in filled)
     return Heading(
@@ -83,6 +89,21 @@ def find_heading(rows: Sequence[Row], stated: FileSettings) -> Heading | None:
         (f"skipped {titles} line(s) of titles",) if titles else (),
         (known(anchor), len(names) == len(sample), len(names)),
     )
+
+
+def _row_of_codes(above: Sequence[Row], names: Row, anchor: int) -> int | None:
+    """In a wide table's block of descriptions, the row that names each series, if `names` don't."""
+    body = [name for name in names[1:] if name]
+    described = _DESCRIPTION.fullmatch(plain(above[anchor][0])) if anchor < len(above) else False
+    if any(map(any_role_of, body)) or not (described or len(set(body)) < len(body)):
+        return None
+    for at in reversed(range(len(above))):
+        cells = above[at][1 : len(names)]
+        codes = all(_TICKER.fullmatch(cell) and plain(cell) not in CURRENCIES for cell in cells)
+        labelled = _DESCRIPTION.fullmatch(plain(above[at][0])) if cells else True
+        if codes and not labelled and len(set(cells)) == len(above[at]) - 1 == len(names) - 1:
+            return at
+    return None
 
 
 def _width(row: Row) -> int:

@@ -29,6 +29,11 @@ CURRENCIES = _names(spellings.CURRENCIES)
 _UNITS = CURRENCIES | _names(spellings.UNITS) | {""}
 _NOT_PRICES = _meanings({"returns": spellings.RETURNS, "other": spellings.OTHER})
 _TIERS = (_meanings(spellings.CERTAIN), *map(_meanings, spellings.LOOSE))
+_BEFORE, _AFTER = f"({spellings.BEFORE_STEM})?", f"({spellings.AFTER_STEM})"
+_COMPOUNDS = {
+    role: re.compile(f"{_BEFORE}({stem}){_AFTER}?") for role, stem in spellings.STEMS.items()
+}
+_COMPOUNDS["close"] = re.compile(f"{_COMPOUNDS['close'].pattern}|(day|daily|dly)?(prc|price)")
 
 
 @lru_cache(maxsize=1 << 17)
@@ -62,6 +67,22 @@ def other_meaning(name: str) -> str | None:
         return "other"
     percent = "%" in name and (not plain(name) or _look_up(name, _TIERS[0]))
     return "returns" if percent else _look_up(name, _NOT_PRICES)
+
+
+def hinted_role(name: str) -> str | None:
+    """The price that a name made of a stem and filler words suggests."""
+    word = plain(name)
+    if other_meaning(name) or "%" in name or len(word) < 3:
+        return None
+    return next((role for role, pattern in _COMPOUNDS.items() if pattern.fullmatch(word)), None)
+
+
+def hints_at_id(name: str) -> int:
+    """2 for a name such as TckrSymb, 1 for one such as stock_id or PERMNO, and otherwise 0."""
+    word = plain(name)
+    if re.search("symb|ticker|tckr|^tic$", word):
+        return 2
+    return int(bool(re.search("(?<!b)id$|(code|cd|permno|key|isin)$", word)))
 
 
 def is_known(name: str) -> bool:

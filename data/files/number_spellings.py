@@ -8,6 +8,7 @@ NULL_MARKERS = (
     *("na", "n/a", "n.a.", "n.a", "nan", "nd", "n/d", "n.d.", "k.a.", "null", "none", "nil"),
     *("missing", "<na>", "#n/a", "#n/a n/a", "#na", "\\n", "#nv", "#n/d", "#n/b", "#н/д", "н/д"),
     *("#value!", "#div/0!", "#ref!", "#num!", "#null!", "#wert!", "$-", "$ -", "- €", "停牌"),
+    "holiday",
 )
 _CODES = (
     "usd|eur|gbp|gbx|jpy|cny|cnh|rmb|hkd|twd|krw|inr|sgd|aud|nzd|cad|chf|sek|nok|dkk|pln|czk|huf"

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from regimerisk.config.errors import InputError
 from regimerisk.data.files.contents import SAMPLE_ROWS, codes_of, first_cells, numbers_of, taken
 from regimerisk.data.files.dates import looks_like_date
-from regimerisk.data.files.names import is_known, other_meaning, plain, role_of
+from regimerisk.data.files.names import hints_at_id, is_known, other_meaning, plain, role_of
 from regimerisk.data.files.table import Table
 from regimerisk.data.frames import VALUE_COLUMNS
 
@@ -23,11 +23,13 @@ MAX_REPEATED_SHARE = 0.25
 _CLOCKS = frozenset(map(plain, ("time", "hour", "hora", "heure", "zeit", "время", "时间", "時間")))
 _QUANTITY = re.compile(r"\W*\d[\d\W]*[.,]\d*[1-9]\d*([eE].\d+)?\W*|\d+[.,]\d+[KMB]")
 _ANOTHER_PRICE = 0.02  # two downloads of one security differ by less
+_ANOTHER_SECURITY = 0.3  # one that only gets a new id moves by less
 _FEWEST_DAYS = 3
 _MOST_COLUMNS = 12
 
 Key = tuple[int, ...]
 Codes = NDArray[np.int64]
+Positions = NDArray[np.intp]
 
 
 def is_clock(table: Table, column: int) -> bool:
@@ -42,14 +44,16 @@ def find_key(
     if known and not any(_may_label(table, at) and _varies(table, at) for at in spare):
         return known
     if not _repeats(slots := codes_of(table, (date, *known))).any():
-        return known
+        return known or _key_of_spells(table, spare, prices)
     dated = np.flatnonzero(pc.match_substring_regex(table.text(date), r"\d").to_numpy())
     table, slots = taken(table, dated), slots[dated]
     repeated = _repeats(slots)
     throughout = repeated.sum() > MAX_REPEATED_SHARE * len(slots)
     if not throughout and repeated.sum() < _FEWEST_DAYS:
         return known
-    spread = _spread(table, slots, prices or spare[:_MOST_COLUMNS])
+    order = np.argsort(slots, kind="stable")
+    pairs = np.flatnonzero(np.diff(slots[order]) == 0)
+    spread = _spread(table, order[pairs], order[pairs + 1], prices or spare[:_MOST_COLUMNS])
     if spread <= (0 if throughout else _ANOTHER_PRICE):
         return known
 
@@ -65,6 +69,7 @@ def find_key(
     def left_by(key: Key) -> int:
         return int(_repeats(slots * len(slots) + pd.factorize(codes_of(table, key))[0]).sum())
 
+    labels.sort(key=lambda at: -hints_at_id(table.header[at]))
     keys: list[Key] = [(at,) for at in labels]
     left = {key: left_by(key) for key in keys}
     if not known and min(left.values(), default=0) > 0:
@@ -87,7 +92,8 @@ def find_key(
         )
     best = keys[0]
     _refuse_fields(table, best)
-    if not few_days and _agree(table, keys) and not _may_be_hours(table, best, spread):
+    sure = not few_days or hints_at_id(table.header[best[0]])
+    if sure and _agree(table, keys) and not _may_be_hours(table, best, spread):
         return (*known, *best)
     flag = "+".join(table.header[at] or str(at + 1) for at in (*known, *best))
     raise table.cell_error(
@@ -96,6 +102,19 @@ def find_key(
         f"repeats with another {_named(table, keys)}. Name the column that tells series apart, "
         f"as in --column symbol={flag}; if none does, keep one row per day.",
     )
+
+
+def _key_of_spells(table: Table, spare: Sequence[int], prices: Sequence[int]) -> Key:
+    """The id of securities that share no date: the price leaps whenever it changes."""
+    for column in spare if prices else ():
+        if hints_at_id(table.header[column]) and _may_label(table, column):
+            codes = codes_of(table, (column,))
+            changes = np.flatnonzero(np.diff(codes))
+            blank = pc.any(pc.equal(table.text(column), "")).as_py()
+            in_spells = 0 < len(changes) == codes.max() and not blank
+            if in_spells and _ANOTHER_SECURITY < _spread(table, changes, changes + 1, prices) < 1:
+                return (column,)
+    return ()
 
 
 def leading_code(table: Table, date: int, columns: Sequence[int]) -> Key:
@@ -145,12 +164,10 @@ def _may_label(table: Table, column: int) -> bool:
     return not any(map(_QUANTITY.fullmatch, cells)) and dates <= len(set(cells)) // 2 + 2
 
 
-def _spread(table: Table, slots: Codes, columns: Sequence[int]) -> float:
-    """The usual relative difference between two rows of one date, in the column with the most."""
-    order = np.argsort(slots, kind="stable")
-    pairs = np.flatnonzero(np.diff(slots[order]) == 0)
-    pairs = pairs[:: len(pairs) // SAMPLE_ROWS + 1]
-    sample = taken(table, np.concatenate([order[pairs], order[pairs + 1]]))
+def _spread(table: Table, rows: Positions, partners: Positions, columns: Sequence[int]) -> float:
+    """The usual relative difference between a row and its partner, in the column with the most."""
+    step = len(rows) // SAMPLE_ROWS + 1
+    sample = taken(table, np.concatenate([rows[::step], partners[::step]]))
     spreads = []
     for values in numbers_of(sample, columns).values():
         one, other = np.abs(values).reshape(2, -1)

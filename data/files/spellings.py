@@ -29,8 +29,8 @@ CERTAIN = {
         цена закрытия, kapaniş, stängning, stängningskurs, slutkurs, sluttkurs, lukkekurs,
         päätöskurs, penutupan, đóng cửa, 收盘, 收盘价, 收盘点位, 收盤, 收盤價, 收盤指數, 收市,
         收市价, 收市價, 指數收市, 終値, 종가""",
-    "adj_close": """adj close, adjusted close, close adj, adjusted, adjusted price, adj price,
-        adj close price, adjusted closing price, cierre ajustado, fechamento ajustado,
+    "adj_close": """adj close, adjusted close, close adj, close fixed, adjusted, adjusted price,
+        adj price, adj close price, adjusted closing price, cierre ajustado, fechamento ajustado,
         adj close adjusted close price adjusted for splits and dividend and or capital gain
         distributions,
         clôture ajustée, cours de clôture ajusté, adj schluss, chiusura aggiustata, 复权收盘价,
@@ -52,6 +52,16 @@ LOOSE = (
     },
     {"symbol": "name, index, index name, isin, 名称, 名稱, 股票名称, 证券简称, 指數, 종목명"},
 )
+# Parts that vendors join into names such as ClsPric, Hiprc or "Day Price". Such a name takes only a
+# role that no other column has.
+STEMS = {
+    "open": "open|opn|op|eroeffnung",
+    "high": "high|hgh|hi",
+    "low": "low|lw|lo",
+    "close": "close|closing|clos|cls|cl|settle|settlement|latest|netassetvalue",
+}
+BEFORE_STEM = "day|daily|dly|ch|tdd|ask|bid"
+AFTER_STEM = "price|pric|prc|px|index|idx|value|val|level"
 RETURNS = """return, returns, ret, rets, log return, log returns, log ret, daily return,
     daily returns, simple return, pct return, return pct, change, chg, pct change, pct chg,
     change pct, percent change, daily change, net change, chg pct 1d, var, variación, variação,

@@ -22,12 +22,14 @@ _NOISE_RATIO = 1.4
 # The widest scatter about 1 that is a peg. A coin trades daily; on weekdays it may be a bond fund.
 _PEG_SPREAD, _COIN_SPREAD = 0.001, 0.005
 _YIELD_RANGE = (-5.0, 30.0)  # of the median, in percent
+_YIELD_DAYS, _YIELD_STEP, _YIELD_SPAN = 250, 0.1, 8
 _YIELD_NAME = re.compile(
     r"(?<!high.)(?<![a-z])(yields?|yld|ytm|rendite|rendement)(?![a-z])|收益率|利回り|利率"
     r"|(?<![a-z\d])\d+(\.\d)?[ _-]?(y|yrs?|years?|mo|months?|wk|weeks?)$"  # a term, as in 10 Yr
     r"|^[a-z]{2,4}\d+(y|yr|yt=rr)( index)?$|^\d+[a-z]{2}y\.b$"  # US10Y, USGG10YR, 10USY.B
     r"|^(dgs|dtb|dfii)\d+(mo|wk|yr)?$|^\^(irx|fvx|tnx|tyx)$"
-    r"|^(dff|effr|fedfunds|sofr|sonia|estr)$|(eur|[lh]|sh)ibor",
+    r"|^(dff|effr|fedfunds)$|\b(sofr|sonia|estr)\b|(eur|[lh]|sh)ibor|(interest|policy|bank) rate"
+    r"|^(?!3m$)([\w.]+_)?\d\d?m$|^\d\d?(年|个月)$",
     re.IGNORECASE,
 )
 _PERIODS = ((10, "weekly"), (20, "fortnightly"), (45, "monthly"), (135, "quarterly"))
@@ -62,7 +64,7 @@ def other_series(
         values, days, unsure = price[known], rows.day[known], symbol not in known_prices
         if unsure and _are_yields(symbol, values):
             detail = (
-                "by their name and size these are yields, not prices, so their VaR is no "
+                "by their size, and their name or moves, these are yields, so their VaR is no "
                 "holder's loss; use the price of a bond or a fund"
             )
             doubts.append(Finding(symbol, None, "yields_not_prices", "warning", "kept", detail))
@@ -118,10 +120,22 @@ def _is_pegged(values: NDArray[np.float64], days: NDArray[np.datetime64]) -> boo
 
 
 def _are_yields(symbol: str, values: NDArray[np.float64]) -> bool:
-    """Numbers alone can't tell a yield from a cheap stock, so the name must say so too."""
-    if not (len(values) and _YIELD_NAME.search(symbol)):
+    """A size alone can't tell a yield from a cheap stock, so the name or the steps must too."""
+    if not (len(values) and (_YIELD_NAME.search(symbol) or _steps_ignore_level(values))):
         return False
     return bool(_YIELD_RANGE[0] < np.median(values) < _YIELD_RANGE[1])
+
+
+def _steps_ignore_level(values: NDArray[np.float64]) -> bool:
+    """A price's steps grow with it. A yield's hardly do, which shows once it has been near 0."""
+    steps = np.abs(np.diff(values))
+    if len(steps) < _YIELD_DAYS or steps.mean() > min(_YIELD_STEP, 0.1 * values.std()):
+        return False
+    levels = np.abs(values[:-1])
+    bottom, top = np.quantile(levels, [0.2, 0.8])
+    low, high = levels <= bottom, levels >= top
+    span = levels[high].mean() / max(levels[low].mean(), 1e-3)
+    return bool(span > _YIELD_SPAN and steps[high].mean() < span**0.4 * steps[low].mean())
 
 
 def _way_in(symbol: str, values: NDArray[np.float64]) -> str:

@@ -124,7 +124,8 @@ def test_a_long_table_with_two_possible_closes_is_never_wide(read):
 def test_two_columns_of_dates_are_named(read):
     frame = bars(np.random.default_rng(0)).rename(columns={"date": "began"})
     with pytest.raises(InputError, match=r"'began'.*'ended'.*--column date="):
-        read(frame.assign(ended=frame["began"]))
+        read(frame.assign(ended=frame["began"].shift(-1)))
+    assert len(read(frame.assign(ended=frame["began"])).prices) == 60
 
 
 @pytest.mark.parametrize("names", [["NAV", "SPY"], ["High Income", "Low Risk"], ["LOW", "MAX"]])
@@ -146,3 +147,89 @@ def test_stating_wide_does_not_merge_securities(tmp_path):
     frame.rename(columns={"close": "zz"}).to_csv(tmp_path / "two.csv", index=False)
     load = read_prices(tmp_path / "two.csv", stated=FileSettings(wide=True))
     assert list(closes(load)) == ["10001", "10002"]
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["OpnPric", "HghPric", "LwPric", "ClsPric"],
+        ["Opnprc", "Hiprc", "Loprc", "Clsprc"],
+        ["Open", "High", "Low", "Latest"],
+        ["OPENPRC", "ASKHI", "BIDLO", "PRC"],
+        ["Day Open", "Day High", "Day Low", "Day Price"],
+    ],
+)
+def test_compound_names_are_read_from_a_few_rows(read, names):
+    truth = bars(np.random.default_rng(0), days=3)
+    load = read(truth.set_axis(["date", *names], axis=1).assign(PrvsClsgPric=1.5))
+    np.testing.assert_array_equal(load.prices[BARS], truth[BARS])
+
+
+def test_compound_names_never_take_over_a_wide_table(read, random_prices):
+    for names in (["CLS", "HGH"], ["Settle", "B"], ["CLS", "HGH", "LOW", *"ABCDEFGHIJK"]):
+        assert sorted(closes(read(random_prices(30, names).reset_index()))) == sorted(names)
+
+
+def test_an_open_is_not_taken_for_want_of_a_close(read):
+    frame = stacked(np.random.default_rng(0), [600001, 600002])[["id", "date", "open"]]
+    with pytest.raises(InputError, match="no closing price"):
+        read(frame.rename(columns={"open": "Opnprc"}))
+
+
+def test_a_price_outside_the_days_range_yields_to_one_inside(read):
+    truth = bars(np.random.default_rng(0), days=5)
+    frame = truth.rename(columns={"close": "Latest"})
+    assert closes(read(frame.assign(Price=400.5))) == {"fund": truth["close"].tolist()}
+    assert closes(read(frame.assign(Price=truth["open"]))) == {"fund": truth["open"].tolist()}
+
+
+def test_a_close_rounded_past_its_high_is_still_a_close(read):
+    truth = bars(np.random.default_rng(0), days=30)
+    truth.loc[[3, 9], "close"] = truth["high"] + 0.001
+    np.testing.assert_array_equal(read(truth, header=False).prices[BARS], truth[BARS])
+
+
+def test_one_day_of_many_securities_is_keyed_by_the_likeliest_name(read):
+    frame = stacked(np.random.default_rng(0), [17, 4, 99]).loc[0]
+    assert list(closes(read(frame.assign(TckrSymb=["AA", "BB", "CC"])))) == ["AA", "BB", "CC"]
+
+
+def test_securities_that_share_no_date_are_told_from_a_renamed_one(read):
+    frame = bars(np.random.default_rng(0)).assign(stock_id=np.repeat([1604, 1264], 30))
+    assert list(closes(read(frame))) == ["fund"]
+    frame.loc[30:, BARS] *= 3
+    assert {name: len(it) for name, it in closes(read(frame)).items()} == {"1264": 30, "1604": 30}
+    assert list(closes(read(frame.rename(columns={"stock_id": "shares"})))) == ["fund"]
+
+
+def test_codes_keep_their_zeros_in_a_large_file(read, monkeypatch):
+    monkeypatch.setattr("regimerisk.data.files.delimited.LARGE_BYTES", 0)
+    frame = stacked(np.random.default_rng(0), ["600519", "000002"])[["date", "id", "close"]]
+    assert list(closes(read(frame))) == ["000002", "600519"]
+
+
+@pytest.mark.parametrize(
+    "heading",
+    [
+        "Date,Large,Large\n,North,South\n,NL5,SL5\n",
+        ",NL5,SL5\n,The north,The south\nunit,EUR,USD\nunit multiplier,one,one\n"
+        "last update,2024-02-01 10:00:00,2024-02-01 10:00:00\n",
+        "Name,North,South\nCode,NL5,SL5\nCURRENCY,E,U$\n",
+    ],
+)
+def test_a_block_of_descriptions_is_named_by_its_codes(tmp_path, heading):
+    (tmp_path / "a.csv").write_text(heading + "2024-01-15,1.5,7.5\n2024-01-16,1.6,7.6\n")
+    assert closes(read_prices(tmp_path / "a.csv")) == {"NL5": [1.5, 1.6], "SL5": [7.5, 7.6]}
+
+
+def test_one_close_among_a_funds_other_figures(tmp_path):
+    (tmp_path / "a.csv").write_text(
+        "Date,GOLD Close,Ounces,Daily Share Volume\n"
+        "2024-01-12,9.5,100,7\n2024-01-15,HOLIDAY,,\n2024-01-16,9.6,101,8\n"
+    )
+    assert closes(read_prices(tmp_path / "a.csv")) == {"GOLD": [9.5, 9.6]}
+
+
+def test_a_file_with_no_dates_says_so(read):
+    with pytest.raises(InputError, match="no column holds dates"):
+        read(pd.DataFrame({"name": ["A", "B"], "close": [1.5, 2.5]}))

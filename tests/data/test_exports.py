@@ -303,7 +303,7 @@ def test_random_prices_come_back_from_random_forms(read, seed):
         ),
         (text("", "{d},1,12,1,{c}"), "--column close=", {"columns": {"close": "5"}}, "fund"),
         (
-            text("When,Paid,Close", "{d},{d},{c}"),
+            text("When,Paid,Close", "{d},2024-02-01,{c}"),
             "--column date=",
             {"columns": {"date": "When"}},
             "fund",

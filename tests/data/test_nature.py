@@ -147,3 +147,14 @@ def test_a_series_that_is_set_aside_is_not_listed_as_held(random_prices, cli, tm
     table, _, notes = cli("ingest", *paths).out.partition("SHORT is set aside")
     assert notes and "LONG" in table and "SHORT" not in table
     assert "no series can be used (SHORT: only 20" in shown(cli("ingest", paths[1], status=1))
+
+
+def test_yields_under_any_name_show_by_their_steps(market_data):
+    bills = pd.read_csv(market_data / "rates" / "DTB3.csv", index_col=0, parse_dates=True)
+    bills = pd.to_numeric(bills.iloc[:, 0], errors="coerce")["2015":].dropna()
+    panel = pd.read_parquet(market_data / "panels" / "nasdaq_1575_stocks_2016_2023.parquet")
+    stocks = panel.set_index(pd.to_datetime(panel.pop("date"))).astype(float)
+    stocks = stocks.loc[:, (stocks.median() < 5) & (stocks.max() > 10 * stocks.min())]
+    found = findings(X=bills, **stocks)
+    assert len(stocks.columns) > 50
+    assert found.query("rule == 'yields_not_prices'")["symbol"].tolist() == ["X"]

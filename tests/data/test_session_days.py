@@ -148,3 +148,30 @@ def test_buddhist_years(read, digits):
 def test_other_short_years_are_not_buddhist(read, start, week):
     days = sessions(week, start)
     assert read(days.strftime("%d/%m/%y"))[0] == list(days)
+
+
+def in_taiwan(days):
+    return [f"{day.year - 1911}/{day:%m/%d}" for day in days]
+
+
+@pytest.mark.parametrize(("start", "periods"), [("2025-04", 5), ("2010-11", 90), ("2002", 1500)])
+def test_taiwans_years(read, start, periods):
+    days = sessions(start=start, periods=periods)
+    found, notes = read(in_taiwan(days))
+    assert found == list(days) and "Taiwan" in notes
+
+
+def test_short_years_that_fit_two_eras_name_the_flag(read):
+    days = sessions(start="1994-09-05", periods=30)  # 1983 has the same weekdays
+    found, notes = read(in_taiwan(days))
+    assert found[0].year == 1983 and "--era roc" in notes
+    assert read(in_taiwan(days), era="roc")[0] == list(days)
+    assert "--era" not in read(in_taiwan(days), era="common")[1]
+    thai = ["15/01/68", "14/02/68"]
+    assert [day.year for day in read(thai, era="buddhist")[0]] == [2025, 2025]
+
+
+@pytest.mark.parametrize("year", range(1951, 2000, 3))
+def test_short_years_first_are_common_unless_the_weekdays_object(read, year):
+    days = sessions(start=str(year), periods=100)
+    assert read(days.strftime("%y/%m/%d"))[0] == list(days)
