@@ -75,13 +75,16 @@ def is_all_dates(table: Table, column: int) -> bool:
 
 
 def lies_within(table: Table, column: int, low: int, high: int) -> bool:
-    """Whether the column is mostly between the two others."""
+    """Whether the column is nearly always between the two others, and they are close together."""
     rows = np.arange(min(SAMPLE_ROWS, len(table.columns[column])))
-    numbers = numbers_of(taken(table, rows), (column, low, high))
+    numbers = numbers_of(taken(table, rows), (low, column, high))
     if len(numbers) < 3:
         return False
-    values = numbers[column]
-    return bool(np.mean((numbers[low] <= values) & (values <= numbers[high])) > 0.5)
+    cells = np.stack(list(numbers.values()))
+    bottom, middle, top = cells[:, ~np.isnan(cells).any(axis=0)]
+    if not len(middle) or np.median(top - bottom) > 0.25 * np.median(bottom):
+        return False
+    return bool(np.mean((bottom <= middle) & (middle <= top)) > 0.9)
 
 
 def price_roles(
@@ -127,6 +130,15 @@ def _roles_in(
     if keys and len(prices) == 2 and (ends := _open_and_close(prices, follows)):
         return {"close": ends[1]}  # the other may be the open, or the previous close
     return {}
+
+
+def moves_like_a_volume(values: NDArray[np.float64]) -> bool:
+    """Large and never negative, with steps of over 12% as a rule."""
+    values = values[-SAMPLE_ROWS:]
+    sizes = values[(values > 0) & (values < np.inf)]
+    if len(sizes) < 10 or (values < 0).any() or np.median(sizes) < 50:
+        return False
+    return bool(np.median(np.abs(np.diff(np.log(sizes)))) > 0.12)
 
 
 def _moves_like_a_price(values: NDArray[np.float64], follows: NDArray[np.bool_]) -> bool:

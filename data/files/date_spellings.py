@@ -23,6 +23,7 @@ _MONTH_NAMES = (
     "december dezember décembre diciembre dicembre dezembro desember grudzień grudnia aralık "  # noqa: RUF001
     "декабрь декабря",
 )
+_THAI_MONTHS = "ม.ค. ก.พ. มี.ค. เม.ย. พ.ค. มิ.ย. ก.ค. ส.ค. ก.ย. ต.ค. พ.ย. ธ.ค."
 _LONGEST_CELL = 80
 _WEEKDAY = (
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun|lun|mar|m[ie]|jue|jeu|gio|v[ie]|sab|sam|d[io]|mo|fr|s[aoe]"
@@ -36,7 +37,7 @@ _TIME = (
     r"(?: ?(?P<half>[ap])\.? ?m\.?)?)?"
     r"(?: ?(?P<zone>z|(?:utc|gmt) ?(?:[+-]\d\d?(?::?\d\d)?)?|[+-]\d\d:\d\d"
     r"|(?(hour)(?:[+-]\d\d(?:\d\d)?|[a-z]{1,3}t|msk|me[s]?z|uhr)|(?!))))?"
-    r"(?: ?\[[\w/]+\]| [a-z]+/[a-z_]+)?"
+    r"(?: ?\[[\w/]+\]| [a-z]+/[a-z_]+| \([a-z ]+ time\))?"
 )
 _NAME = r"[^\W\d_]{3,12}"
 _YEAR = r"'?(?P<c>\d{4}|\d\d)(?: ?(?:г|года|r)\.?)?"  # noqa: RUF001
@@ -100,6 +101,8 @@ def spelling_of(cell: str) -> Spelling | None:
 def _folded(text: str) -> str:
     """Lower case, single spaces, ASCII digits and dashes, and no accents."""
     if not text.isascii():
+        for short, names in zip(_THAI_MONTHS.split(), _MONTH_NAMES, strict=True):
+            text = text.replace(short, names.partition(" ")[0])
         bare = "".join(letter for letter in normalize("NFKD", text) if not combining(letter))
         text = re.sub("[\u2010-\u2015\u2212]", "-", normalize("NFC", bare))
         text = re.sub("[\u200b-\u200f\ufeff]", "", text).replace("\u0131", "i")

@@ -24,7 +24,7 @@ FIRST_YEAR, LAST_YEAR = 1700, 2200
 
 _COUNT = re.compile(r"-?[0-9]{1,19}([.,][0-9]+)?(e\+?[0-9]{1,2})?")
 _SERIALS = (10_000, 80_000)  # 1927 to 2119; smaller numbers are more likely years or row numbers
-_SERIAL_OF_1970, _DAYS_TO_1904 = 25_569, 1_462
+_SERIAL_OF_1970, _DAYS_TO_1904, _DAYS_TO_1960 = 25_569, 1_462, 21_916
 _UNIX_UNITS = {"seconds": 1, "milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}
 _AHEAD = dt.timedelta(days=31)
 _FEWEST_FOR_CALENDAR = 5
@@ -137,12 +137,7 @@ def _from_counts(cells: list[str], notes: list[str]) -> tuple[Days, bool] | None
     size = np.median(np.abs(counts))
     if _SERIALS[0] <= size <= _SERIALS[1]:
         _refuse((counts <= 60) | (counts > _SERIALS[1]), _NO_DATE)
-        times = np.rint((counts - _SERIAL_OF_1970) * 86_400).astype("datetime64[s]")
-        if from_1904 := evidence.counts_from_1904(times.astype("datetime64[D]")):
-            times += np.timedelta64(_DAYS_TO_1904, "D")
-        system = "1904, as their weekdays show" if from_1904 else "1900"
-        notes.append(f"dates are Excel serials, counted from {system}")
-        return times, False
+        return _from_serials(counts, notes), False
     latest = (dt.datetime.now(dt.UTC) + _AHEAD).timestamp()
     scales = np.array(list(_UNIX_UNITS.values()))
     fits = (counts >= 1e8 * scales[:, None]) & (counts <= latest * scales[:, None])
@@ -156,6 +151,20 @@ def _from_counts(cells: list[str], notes: list[str]) -> tuple[Days, bool] | None
             notes.append(f"dates are Unix {unit}, read in UTC")
             return np.floor(seconds).astype("datetime64[s]"), True
     return None
+
+
+def _from_serials(counts: NDArray[np.float64], notes: list[str]) -> Days:
+    times: Days = np.rint((counts - _SERIAL_OF_1970) * 86_400).astype("datetime64[s]")
+    if not evidence.counts_from_1904(times.astype("datetime64[D]")):
+        notes.append("dates are Excel serials, counted from 1900")
+        return times
+    # 1904 and 1960 begin on one weekday. Prices that end before 1971 are the rarer case.
+    from_1960 = times + np.timedelta64(_DAYS_TO_1960, "D")
+    if from_1960.max() <= np.datetime64(dt.datetime.now(dt.UTC).date() + _AHEAD):
+        notes.append("dates are counted from 1960, as in Stata and SAS, as their weekdays show")
+        return from_1960
+    notes.append("dates are Excel serials, counted from 1904, as their weekdays show")
+    return times + np.timedelta64(_DAYS_TO_1904, "D")
 
 
 def _from_text(

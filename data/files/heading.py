@@ -14,6 +14,8 @@ NUMBER = re.compile(r"\W*\d[\d\W]*([eE].\d*)?")
 _MOST_LEVELS = 3
 _DATE_SEARCH_CELLS = 30
 _TICKER = re.compile(r"(?=.*[A-Z\d])[\^A-Z\d.=&_-]+")
+_CODE = re.compile(r"(?=.*[A-Z])[^a-z\s]+")
+_UNIX_TIME = re.compile(r"1\d{8}0(\d{3}){0,3}")
 _DESCRIPTION = re.compile("units?|(unit)?multiplier|currency|frequency|decimals|source|comment")
 _BLOOMBERG = re.compile(r"([A-Z\d][A-Z\d/ .]*) (?i:(index)|equity|curncy|comdty|govt|corp)")
 _TONGDAXIN = re.compile(r"(\d{5,6})\s.*[日周月钟][线線].*")
@@ -37,7 +39,7 @@ class Heading:
 def find_heading(rows: Sequence[Row], stated: FileSettings) -> Heading | None:
     """The row that names a date column; failing that, the one above the first dated row."""
     filled = [at for at, row in enumerate(rows) if any(row)]
-    dated = {at for at in filled if any(map(looks_like_date, rows[at][:_DATE_SEARCH_CELLS]))}
+    dated = _dated_rows(rows, filled)
     data = [at for at in filled if _is_data(rows[at], at in dated)]
     wanted = {plain(name) for name in stated.columns.values()}
 
@@ -75,7 +77,9 @@ def find_heading(rows: Sequence[Row], stated: FileSettings) -> Heading | None:
         top -= 1
     sample = rows[first] if first < len(rows) else ()
     names, owners, used = _combine(rows, range(top, start), anchor, sample)
-    if not owners and (coded := _row_of_codes(rows[:first], names, anchor)) is not None:
+    if not owners and _lacks_row_names(names, sample):
+        names = ("", *names)
+    elif not owners and (coded := _row_of_codes(rows[:first], names, anchor)) is not None:
         names, used = (names[0] if named else "", *rows[coded][1:]), {coded}
         start = next(
             (at for at in sorted(dated) if at > anchor and looks_like_date(rows[at][0])), first
@@ -91,6 +95,36 @@ def find_heading(rows: Sequence[Row], stated: FileSettings) -> Heading | None:
     )
 
 
+def _dated_rows(rows: Sequence[Row], filled: list[int]) -> set[int]:
+    """Digits alone, such as 18260216, may be a volume: they need a date above or below them."""
+    places = [
+        {
+            column
+            for column, cell in enumerate(rows[at][:_DATE_SEARCH_CELLS])
+            if looks_like_date(cell) or _UNIX_TIME.fullmatch(cell)
+        }
+        for at in filled
+    ]
+    dated = set()
+    for index, at in enumerate(filled):
+        beside = places[max(index - 1, 0) : index] + places[index + 1 : index + 2]
+        for column in places[index]:
+            digits = column > 0 and rows[at][column].isdecimal()
+            if not digits or len(filled) < 3 or any(column in other for other in beside):
+                dated.add(at)
+    return dated
+
+
+def _lacks_row_names(names: Row, sample: Row) -> bool:
+    """Whether the header is one cell short at its start, as R's write.table leaves it."""
+    if len(sample) != len(names) + 1 or not sample[-1]:
+        return False
+    for at, name in enumerate(names):
+        if role_of(name) == "date":
+            return looks_like_date(sample[at + 1]) and not looks_like_date(sample[at])
+    return looks_like_date(sample[0]) and role_of(names[0].rpartition(".")[2]) in VALUE_COLUMNS
+
+
 def _row_of_codes(above: Sequence[Row], names: Row, anchor: int) -> int | None:
     """In a wide table's block of descriptions, the row that names each series, if `names` don't."""
     body = [name for name in names[1:] if name]
@@ -99,7 +133,7 @@ def _row_of_codes(above: Sequence[Row], names: Row, anchor: int) -> int | None:
         return None
     for at in reversed(range(len(above))):
         cells = above[at][1 : len(names)]
-        codes = all(_TICKER.fullmatch(cell) and plain(cell) not in CURRENCIES for cell in cells)
+        codes = all(_CODE.fullmatch(cell) and plain(cell) not in CURRENCIES for cell in cells)
         labelled = _DESCRIPTION.fullmatch(plain(above[at][0])) if cells else True
         if codes and not labelled and len(set(cells)) == len(above[at]) - 1 == len(names) - 1:
             return at

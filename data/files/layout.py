@@ -4,8 +4,10 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from shlex import quote
 
 from regimerisk.config.errors import InputError
+from regimerisk.data.files.hints import hinted_fields, unused_adjustments
 from regimerisk.data.files.names import (
     any_role_of,
     is_known,
@@ -20,7 +22,6 @@ from regimerisk.data.files.roles import (
     are_tickers,
     claimant,
     find_date_column,
-    hinted_fields,
     holds_close,
     inferred_fields,
     is_ticker,
@@ -28,7 +29,7 @@ from regimerisk.data.files.roles import (
     named_fields,
     named_key,
 )
-from regimerisk.data.files.series_keys import Key, find_key, leading_code
+from regimerisk.data.files.series_keys import Key, find_key, leading_code, shared_symbols
 from regimerisk.data.files.table import Table
 from regimerisk.data.frames import VALUE_COLUMNS
 
@@ -36,7 +37,6 @@ _ROW_NUMBERS = frozenset(("", "unnamed0", "indexlevel0"))
 _PAIR = re.compile(r"\('([^']*)', '([^']*)'\)")  # how pandas stores two levels of names
 _JOINED = re.compile(r"(?i)(adj[ ._]?close)[ ._](.+)|(.+?)[ ._](adj[ ._]?close)")
 _CLOSES = ("close", "adj_close")
-_BAR = frozenset(("open", "high", "low"))
 
 
 @dataclass(frozen=True)
@@ -163,9 +163,10 @@ def find_layout(table: Table) -> Layout:
         if rivals and (len(fields) == 1 or (is_ticker(label) and len(rivals) >= len(fields))):
             raise InputError(
                 f"{table.name}: {label!r} may be the close or one series beside {rivals[0]!r}. "
-                f"If it is the close, say --column close={label}; if each column is a series, "
-                "say --wide."
+                f"If it is the close, say --column close={quote(label)}; if each column is a "
+                "series, say --wide."
             )
+    notes += unused_adjustments(table, fields, rest) + shared_symbols(table, date, key, rest)
     return Layout(date, key, fields, notes=tuple(notes))
 
 
@@ -220,10 +221,15 @@ def _no_close(table: Table, key: Key = ()) -> InputError:
     if numeric and all(other_meaning(label) == "returns" for label in numeric):
         return InputError(
             f"{table.name}: by its name, {numeric[0]!r} holds returns and not prices. Give closing "
-            f"prices; if these are, say --column close={numeric[0]}."
+            f"prices; if these are, say --column close={quote(numeric[0])}."
         )
-    may_be_wide = not key and len(numeric) > 1 and not _BAR.issubset(map(role_of, numeric))
     candidates = [label for at, label in enumerate(table.header) if holds_numbers(table, at)]
+    no_series = [
+        label
+        for label in candidates
+        if not is_ticker(label) and (other_meaning(label) or role_of(label) in VALUE_COLUMNS)
+    ]
+    may_be_wide = len(numeric) > 1 and not (key or no_series or numeric[-1].startswith("#"))
     return InputError(
         f"{table.name}: no closing price among {listed(candidates or table.header)}. Name it "
         "with --column close=NAME (or the column's number)."

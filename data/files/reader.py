@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 
 from regimerisk.config.errors import InputError
 from regimerisk.config.settings import FileSettings, HoldingRole
+from regimerisk.data.files.contents import moves_like_a_volume
 from regimerisk.data.files.formats import read_table
 from regimerisk.data.files.layout import Layout, find_layout, side_by_side
 from regimerisk.data.files.rows import Rows, read_rows
@@ -24,6 +25,7 @@ from regimerisk.data.limits import MAX_SYMBOL_LENGTH
 _INTRADAY = (
     "is a second time on one day, so these are intraday bars. Give one closing price per day."
 )
+_SAMPLE_COLUMNS = 40
 _GUARDED_CODE = r"""^(?:'|=")(\d+)"?$"""  # how exports keep a spreadsheet from dropping zeros
 
 
@@ -105,6 +107,7 @@ def _wide_prices(rows: Rows, layout: Layout) -> tuple[pd.DataFrame, list[str], l
         _require_symbol(table, name)
     if not (table.owners or table.stated.wide):
         _refuse_unnamed_bars(rows, layout)
+        _refuse_unnamed_volumes(rows, layout)
     values = dict(zip(layout.values, rows.values, strict=True))
     filled = [
         ~np.logical_and.reduce([np.isnan(values[at]) for at in fields.values()])
@@ -129,7 +132,7 @@ def _wide_prices(rows: Rows, layout: Layout) -> tuple[pd.DataFrame, list[str], l
         )
     notes = [
         f"wide table: date from {table.header[layout.date]!r}; {', '.join(roles)} of "
-        f"{len(counts)} symbol(s), named by the header"
+        f"{np.count_nonzero(counts)} symbol(s), named by the header"
     ]
     if gaps := len(counts) * len(days) - counts.sum():
         notes.append(f"skipped {gaps} empty cell(s)")
@@ -153,6 +156,19 @@ def _refuse_unnamed_bars(rows: Rows, layout: Layout) -> None:
                     "low and close of one series. Name the close with --column close=NAME, or its "
                     "number. If each is another security, say --wide."
                 )
+
+
+def _refuse_unnamed_volumes(rows: Rows, layout: Layout) -> None:
+    """Nor must one security's prices, volumes and counts of trades."""
+    step = len(rows.values) // _SAMPLE_COLUMNS + 1
+    sample = dict(zip(list(layout.series)[::step], rows.values[::step], strict=True))
+    volumes = [name for name, values in sample.items() if moves_like_a_volume(values)]
+    if len(sample) > len(volumes) >= max(2, len(sample) / 4):
+        raise InputError(
+            f"{rows.table.name}: {_some(volumes, 4)} move like volumes, so the columns seem to be "
+            "one security's figures. Name its close with --column close=NAME, or its number. If "
+            "each column is another security, say --wide."
+        )
 
 
 def _stacked_prices(rows: Rows, layout: Layout, fallback: str) -> tuple[pd.DataFrame, list[str]]:

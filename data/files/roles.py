@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import pyarrow.compute as pc
 
 from regimerisk.config.errors import InputError
-from regimerisk.data.files.contents import is_all_dates, lies_within, price_roles
+from regimerisk.data.files.contents import is_all_dates, price_roles
 from regimerisk.data.files.dates import holds_dates
 from regimerisk.data.files.names import (
     any_role_of,
@@ -16,7 +16,7 @@ from regimerisk.data.files.names import (
     plain,
     role_of,
 )
-from regimerisk.data.files.numbers import holds_numbers, holds_words
+from regimerisk.data.files.numbers import holds_words
 from regimerisk.data.files.series_keys import Key
 from regimerisk.data.files.table import OptionError, Table
 from regimerisk.data.frames import VALUE_COLUMNS
@@ -24,7 +24,7 @@ from regimerisk.data.frames import VALUE_COLUMNS
 # Beside this many unknown columns of numbers, NAV or SON is one more ticker.
 MANY_SERIES = 10
 _MOST_UNKNOWN = 24  # with more columns than this, none is judged by how it moves
-_BARS = ("open", "high", "low", "close")
+BARS = ("open", "high", "low", "close")
 
 Fields = dict[str, int]  # column positions, by the price frame's column
 
@@ -99,33 +99,6 @@ def named_fields(table: Table, columns: list[int]) -> Fields:
     return {role: fields[role] for role in VALUE_COLUMNS if role in fields}
 
 
-def hinted_fields(table: Table, key: Key, fields: Fields, rest: list[int]) -> Fields:
-    """`fields` with the prices that only a compound name gives, unless it may name a series."""
-    found = dict(fields)
-    for role in _BARS:
-        hinted = [column for column in rest if hinted_role(table.header[column]) == role]
-        hinted = [column for column in hinted if holds_numbers(table, column)]
-        if len(hinted) == 1 and (role not in found or _is_better(table, found, role, hinted[0])):
-            found[role] = hinted[0]
-    if found == fields or not holds_close(found):
-        return {}
-    for role in ("open", "high", "low", "volume") if not fields else ():
-        if (column := claimant(table, rest, role)) is not None:
-            found[role] = column
-    if not (fields or key or {"high", "low"} <= set(found)):
-        return {}
-    return {role: found[role] for role in VALUE_COLUMNS if role in found}
-
-
-def _is_better(table: Table, fields: Fields, role: str, rival: int) -> bool:
-    """Whether a loosely named close, such as "Price", lies outside a range that holds its rival."""
-    if role != "close" or "close" in table.stated.columns or not {"high", "low"} <= set(fields):
-        return False
-    bounds = (fields["low"], fields["high"])
-    loose = role_of(table.header[fields["close"]]) is None
-    return loose and lies_within(table, rival, *bounds) > lies_within(table, fields[role], *bounds)
-
-
 def inferred_fields(table: Table, date: int, key: Key, fields: Fields, rest: list[int]) -> Fields:
     """The prices that no name gave, if their cells leave no doubt and no name speaks against it."""
     if {"high", "low"} <= set(fields) or (fields and "close" not in fields):
@@ -133,10 +106,10 @@ def inferred_fields(table: Table, date: int, key: Key, fields: Fields, rest: lis
     free = [
         column
         for column in rest
-        if any_role_of(table.header[column]) in (None, *_BARS)
+        if any_role_of(table.header[column]) in (None, *BARS)
         and not other_meaning(table.header[column])
     ]
-    columns = [fields[role] for role in _BARS if role in fields] + free
+    columns = [fields[role] for role in BARS if role in fields] + free
     if len(columns) > _MOST_UNKNOWN or len(columns) < (1 if key and not fields else 4):
         return {}
     if not key and are_tickers(table, rest) and all(is_ticker(table.header[at]) for at in free):

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
+from shlex import quote
 
 import numpy as np
 import pandas as pd
@@ -100,7 +101,7 @@ def find_key(
         row,
         date,
         f"repeats with another {_named(table, keys)}. Name the column that tells series apart, "
-        f"as in --column symbol={flag}; if none does, keep one row per day.",
+        f"as in --column symbol={quote(flag)}; if none does, keep one row per day.",
     )
 
 
@@ -115,6 +116,22 @@ def _key_of_spells(table: Table, spare: Sequence[int], prices: Sequence[int]) ->
             if in_spells and _ANOTHER_SECURITY < _spread(table, changes, changes + 1, prices) < 1:
                 return (column,)
     return ()
+
+
+def shared_symbols(table: Table, date: int, key: Key, spare: Sequence[int]) -> list[str]:
+    """A note if a symbol passes from one id to another, as tickers do between firms."""
+    for column in spare if len(key) == 1 else ():
+        label = table.header[column]
+        if hints_at_id(label) == 1 and _may_label(table, column) and _varies(table, column):
+            pairs = np.flatnonzero(~_repeats(codes_of(table, (*key, column))))
+            shared = _repeats(codes_of(taken(table, pairs), key))
+            if shared.any() and not _repeats(codes_of(table, (date, column))).any():
+                symbol = table.text(key[0])[int(pairs[shared.argmax()])].as_py()
+                return [
+                    f"{symbol!r} has more than one {label!r}; if those are different securities, "
+                    f"say --column symbol={quote(label)}"
+                ]
+    return []
 
 
 def leading_code(table: Table, date: int, columns: Sequence[int]) -> Key:

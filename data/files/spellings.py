@@ -29,7 +29,7 @@ CERTAIN = {
         цена закрытия, kapaniş, stängning, stängningskurs, slutkurs, sluttkurs, lukkekurs,
         päätöskurs, penutupan, đóng cửa, 收盘, 收盘价, 收盘点位, 收盤, 收盤價, 收盤指數, 收市,
         收市价, 收市價, 指數收市, 終値, 종가""",
-    "adj_close": """adj close, adjusted close, close adj, close fixed, adjusted, adjusted price,
+    "adj_close": """adj close, adjusted close, close adj, adjusted, adjusted price,
         adj price, adj close price, adjusted closing price, cierre ajustado, fechamento ajustado,
         adj close adjusted close price adjusted for splits and dividend and or capital gain
         distributions,
@@ -56,12 +56,12 @@ LOOSE = (
 # role that no other column has.
 STEMS = {
     "open": "open|opn|op|eroeffnung",
-    "high": "high|hgh|hi",
-    "low": "low|lw|lo",
+    "high": "high|hgh|hi|最高",
+    "low": "low|lw|lo|最低",
     "close": "close|closing|clos|cls|cl|settle|settlement|latest|netassetvalue",
 }
-BEFORE_STEM = "day|daily|dly|ch|tdd|ask|bid"
-AFTER_STEM = "price|pric|prc|px|index|idx|value|val|level"
+BEFORE_STEM = "day|daily|dly|ch|tdd|ask|bid|全日"
+AFTER_STEM = "price|pric|prc|px|index|idx|value|val|level|p"
 RETURNS = """return, returns, ret, rets, log return, log returns, log ret, daily return,
     daily returns, simple return, pct return, return pct, change, chg, pct change, pct chg,
     change pct, percent change, daily change, net change, chg pct 1d, var, variación, variação,
@@ -71,7 +71,8 @@ RETURNS = """return, returns, ret, rets, log return, log returns, log ret, daily
 OTHER = """previous close, prev close, pre close, prior close, last close, px yest close,
     cierre anterior, fechamento anterior, clôture précédente, vortag, 前收盘, 前收盘价, 昨收,
     昨收价, 昨收盘, 前收市, 前日終値, 전일종가, dividends, dividend, stock splits,
-    capital gains, turnover, amount, open interest, openint, market cap, 成交额, 成交金额,
+    capital gains, turnover, amount, open interest, openint, market cap,
+    shares outstanding, 成交额, 成交金额,
     成交金額, 换手率, 振幅, 总市值"""
 CURRENCIES = """usd, eur, gbp, gbx, jpy, cny, rmb, hkd, twd, krw, chf, cad, aud, sek, nok, dkk,
     pln, rub, try, brl, mxn, inr, sgd"""

@@ -233,3 +233,63 @@ def test_one_close_among_a_funds_other_figures(tmp_path):
 def test_a_file_with_no_dates_says_so(read):
     with pytest.raises(InputError, match="no column holds dates"):
         read(pd.DataFrame({"name": ["A", "B"], "close": [1.5, 2.5]}))
+
+
+@pytest.mark.parametrize("form", ["{}", "prc{}d", "mid_{}"])
+def test_names_that_differ_by_a_letter_are_a_bar(read, form):
+    truth = bars(np.random.default_rng(0), days=4)
+    frame = truth.rename(columns={role: form.format(role[0]) for role in BARS})
+    np.testing.assert_array_equal(read(frame.assign(vw=50.5)).prices[BARS], truth[BARS])
+
+
+def test_a_stated_close_brings_its_own_high_and_low(read):
+    truth = bars(np.random.default_rng(0), days=4).set_index("date")
+    frame = truth.add_prefix("bid_").join((1.001 * truth).add_prefix("ask_")).reset_index()
+    np.testing.assert_array_equal(read(frame, close="bid_close").prices[BARS], truth)
+
+
+def test_tickers_named_like_a_bar_stay_securities(read, random_prices):
+    prices = random_prices(30, ["C", "H", "L", "O"]) * [1, 3, 0.5, 1]
+    assert list(closes(read(prices.reset_index()))) == ["C", "H", "L", "O"]
+
+
+def test_an_adjusted_close_under_an_odd_name_is_only_pointed_out(read):
+    frame = bars(np.random.default_rng(0), days=4)
+    load = read(frame.assign(AdjustmentClose=frame["close"] / 5))
+    assert load.prices["adj_close"].isna().all()
+    assert "--column adj_close=AdjustmentClose" in " ".join(load.notes)
+
+
+def test_a_volume_that_spells_a_date_does_not_start_the_data(read):
+    frame = stacked(np.random.default_rng(0), ["AA", "BB"]).reset_index(drop=True)
+    frame = frame.assign(volume=1234567, start=[pd.Timestamp(it).value for it in frame["date"]])
+    frame.loc[33, "volume"] = 18260216
+    load = read(frame[["id", "volume", *BARS, "start"]])
+    assert {name: len(it) for name, it in closes(load).items()} == {"AA": 60, "BB": 60}
+
+
+def test_one_securitys_figures_are_not_a_wide_table(read):
+    rng = np.random.default_rng(0)
+    frame = bars(rng)[["date", "close"]].rename(columns={"close": "Cena"})
+    frame[["Kolicina", "Promet"]] = rng.lognormal(8, 0.5, (60, 2)).round()
+    with pytest.raises(InputError, match="Kolicina, Promet move like volumes"):
+        read(frame)
+    assert closes(read(frame, close="Cena")) == {"fund": frame["Cena"].tolist()}
+
+
+def test_a_ticker_that_passes_to_another_firm_is_pointed_out(read):
+    frame = bars(np.random.default_rng(0)).assign(ticker="AA", PERMNO=np.repeat([7, 8], 30))
+    assert "--column symbol=PERMNO" in " ".join(read(frame).notes)
+    assert "PERMNO'" not in " ".join(read(frame.assign(PERMNO=7)).notes)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        '"AA.Open" "AA.Close"\n"2024-01-15" 1.4 1.5\n"2024-01-16" 1.5 1.6\n',
+        '"symbol" "date" "close"\n"1" "AA" 2024-01-15 1.5\n"2" "AA" 2024-01-16 1.6\n',
+    ],
+)
+def test_a_header_that_leaves_out_the_row_names(tmp_path, content):
+    (tmp_path / "a.txt").write_text(content)
+    assert closes(read_prices(tmp_path / "a.txt")) == {"AA": [1.5, 1.6]}

@@ -95,7 +95,7 @@ def test_a_half_converted_column_is_refused(early, late):
         read([day.strftime(early if day.day <= 12 else late) for day in SPRING])
 
 
-@pytest.mark.parametrize("origin", ["1899-12-30", "1904-01-01"])
+@pytest.mark.parametrize("origin", ["1899-12-30", "1904-01-01", "1960-01-01"])
 def test_weekdays_tell_the_system_of_serials(origin):
     assert read((SPRING - pd.Timestamp(origin)).days) == list(SPRING)
 

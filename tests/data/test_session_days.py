@@ -175,3 +175,10 @@ def test_short_years_that_fit_two_eras_name_the_flag(read):
 def test_short_years_first_are_common_unless_the_weekdays_object(read, year):
     days = sessions(start=str(year), periods=100)
     assert read(days.strftime("%y/%m/%d"))[0] == list(days)
+
+
+def test_thai_months_and_a_browsers_stamps(read):
+    days = list(pd.to_datetime(["2014-03-31", "2014-04-01", "2014-06-02"]))
+    assert read(["31 มี.ค. 2557", "1 เม.ย. 2557", "2 มิ.ย. 2557"])[0] == days
+    stamps = [f"{day:%a %b %d %Y} 00:00:00 GMT+0530 (India Standard Time)" for day in days]
+    assert read(stamps)[0] == days
