@@ -6,13 +6,18 @@ SYNC := $(BIN)/uv sync --quiet --frozen --inexact --all-extras --compile-bytecod
 
 MARKET_DATA ?= ../shared/data
 
-.PHONY: demo test install develop browser lint types docs benchmarks
+.PHONY: demo test install develop browser lint types kernels docs benchmarks
 
 demo: install
 	$(BIN)/regimerisk run --demo
 
-test: lint types browser
+test: lint browser
+	$(MAKE) --no-print-directory --jobs=2 --old-file=develop types kernels
 	$(BIN)/python -P -m pytest -n 2 --dist loadgroup
+
+# These tests call nearly every kernel. Compiled beside mypy, none is compiled by each test process.
+kernels: develop
+	$(BIN)/python -P -m pytest -qq tests/models/test_no_look_ahead.py
 
 docs: develop
 	$(BIN)/python -P docs/generate.py

@@ -9,8 +9,9 @@ from regimerisk.config.settings import DataSettings, Settings
 from regimerisk.sql.prices import newest_load
 from regimerisk.sql.warehouse import open_for_writing
 from regimerisk.tasks.conflicts import reconcile
-from regimerisk.tasks.ingest import Ingested, read_files, store_load
+from regimerisk.tasks.ingest import Ingested
 from regimerisk.tasks.lifecycle import open_run
+from regimerisk.tasks.loads import read_files, store_load
 from regimerisk.tasks.snapshot import take_snapshot
 from regimerisk.tasks.stage import say
 from regimerisk.tasks.validate import judge_prices, why_none_is_usable

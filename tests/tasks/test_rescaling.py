@@ -12,7 +12,7 @@ from regimerisk.sql.prices import stored_prices
 from regimerisk.sql.runs import recorded_run
 from regimerisk.sql.warehouse import open_for_writing
 from regimerisk.tasks.conflicts import reconcile
-from regimerisk.tasks.ingest import store_load
+from regimerisk.tasks.loads import store_load
 
 COLUMNS = ["high", "low", "close", "adj_close", "volume"]
 
