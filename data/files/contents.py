@@ -18,8 +18,10 @@ from regimerisk.data.files.table import Table
 SAMPLE_ROWS = 600
 _FEWEST_DAYS = 20
 _CLEARLY_LESS = 0.8
+_NEW_PLACE = 0.2  # of the range; places drawn at random would be a third apart
 
-Numbers = dict[int, NDArray[np.float64]]
+Values = NDArray[np.float64]
+Numbers = dict[int, Values]
 
 
 def taken(table: Table, rows: NDArray[np.intp]) -> Table:
@@ -121,9 +123,7 @@ def _roles_in(
     prices = {at: sizes[at] for at in numbers if _moves_like_a_price(numbers[at], follows)}
     for high, low, inside in _ranges(prices):
         ends = _open_and_close({at: prices[at] for at in inside}, follows)
-        if ends and np.nanmedian(prices[high] - prices[low]) < 8 * np.nanmean(
-            np.abs(np.diff(prices[ends[1]]))[follows]
-        ):
+        if ends and _is_a_days_range(prices[high], prices[low], prices[ends[1]], follows):
             return {"open": ends[0], "high": high, "low": low, "close": ends[1]}
     if keys and len(prices) == 1:
         return {"close": next(iter(prices))}
@@ -136,7 +136,8 @@ def moves_like_a_volume(values: NDArray[np.float64]) -> bool:
     """Large and never negative, with steps of over 12% as a rule."""
     values = values[-SAMPLE_ROWS:]
     sizes = values[(values > 0) & (values < np.inf)]
-    if len(sizes) < 10 or (values < 0).any() or np.median(sizes) < 50:
+    least = 50 if (sizes % 1 == 0).all() else 1000
+    if len(sizes) < 10 or (values < 0).any() or np.median(sizes) < least:
         return False
     return bool(np.median(np.abs(np.diff(np.log(sizes)))) > 0.12)
 
@@ -161,7 +162,7 @@ def _ranges(numbers: Numbers) -> list[tuple[int, int, list[int]]]:
     if cells.shape[1] < _FEWEST_DAYS:
         return []
     above = (cells[:, None] >= cells).mean(axis=2) > 0.9
-    above &= (1.005 * cells[:, None] >= cells).mean(axis=2) > 0.98  # adjusting rounds each price
+    above &= (1.0005 * cells[:, None] >= cells).mean(axis=2) > 0.98  # adjusting rounds each price
     same = above & above.T
     distinct = ~np.tril(same, -1).any(axis=1)
     over = above & ~same & distinct & distinct[:, None]
@@ -172,6 +173,17 @@ def _ranges(numbers: Numbers) -> list[tuple[int, int, list[int]]]:
             inside = [labels[at] for at in np.flatnonzero(over[high] & over[:, low])]
             found.append((width, labels[high], labels[low], inside))
     return [(high, low, inside) for _, high, low, inside in sorted(found)]
+
+
+def _is_a_days_range(high: Values, low: Values, close: Values, follows: NDArray[np.bool_]) -> bool:
+    """It is a few days' moves wide at most, and the close takes a new place in it each day.
+
+    Between two other securities, a third would keep its place from one day to the next.
+    """
+    if np.nanmedian(high - low) >= 8 * np.nanmean(np.abs(np.diff(close))[follows]):
+        return False
+    place = (close - low) / np.where(high > low, high - low, np.nan)
+    return bool(np.nanmean(np.abs(np.diff(place))[follows]) > _NEW_PLACE)
 
 
 def _open_and_close(prices: Numbers, follows: NDArray[np.bool_]) -> tuple[int, int] | None:
@@ -185,4 +197,6 @@ def _open_and_close(prices: Numbers, follows: NDArray[np.bool_]) -> tuple[int, i
     best, second = sorted(gaps, key=gaps.__getitem__)[:2]
     move = prices[best[1]] - prices[best[0]]
     crossing = min((move > 0).mean(), (move < 0).mean()) > 0.1
-    return best if crossing and gaps[best] < _CLEARLY_LESS * gaps[second] else None
+    # A night is only part of a day. Two securities at like levels lie further apart than that.
+    whole_day = np.nanmean(np.abs(np.diff(np.log(prices[best[1]])))[follows])
+    return best if crossing and gaps[best] < min(_CLEARLY_LESS * gaps[second], whole_day) else None

@@ -187,11 +187,11 @@ def _verdict_in_utc(seconds: Seconds, bars: bool) -> Verdict:
         return "next" if on_the_hour and not one_clock else "unsettled"
     if not week[_SATURDAY] and hour >= 20:  # currencies, with a stub on Friday or on Sunday
         return "unsettled"
+    if week.all() and one_clock and on_the_hour and not bars:  # a daily fixing, at any hour
+        return "probably same"
     if week[_FRIDAY] and _strikes(16, seconds, _NEW_YORK):
         return "unsettled" if one_clock else "probably same"
     if one_clock and hour == 12:  # noon stands for a whole day
-        return "probably same"
-    if week.all() and one_clock and on_the_hour and not bars:  # a daily fixing, at any hour
         return "probably same"
     if _are_midnights(seconds) or (not week[_FRIDAY] and hour >= 16):
         return "next"

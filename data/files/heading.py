@@ -110,9 +110,9 @@ def _dated_rows(rows: Sequence[Row], filled: list[int]) -> set[int]:
         beside = places[max(index - 1, 0) : index] + places[index + 1 : index + 2]
         for column in places[index]:
             digits = column > 0 and rows[at][column].isdecimal()
-            if not digits or len(filled) < 3 or any(column in other for other in beside):
+            if not digits or any(column in other for other in beside):
                 dated.add(at)
-    return dated
+    return dated or {at for at, columns in zip(filled, places, strict=True) if columns}
 
 
 def _lacks_row_names(names: Row, sample: Row) -> bool:

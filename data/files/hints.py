@@ -4,8 +4,8 @@ import re
 from shlex import quote
 
 from regimerisk.data.files.contents import lies_within
-from regimerisk.data.files.names import hinted_role, other_meaning, plain, role_of
-from regimerisk.data.files.numbers import holds_numbers
+from regimerisk.data.files.names import hinted_role, other_meaning, plain
+from regimerisk.data.files.numbers import holds_numbers, is_absent
 from regimerisk.data.files.roles import BARS, Fields, claimant, holds_close
 from regimerisk.data.files.series_keys import Key
 from regimerisk.data.files.table import Table
@@ -18,20 +18,23 @@ _MOST_COLUMNS = 100
 
 def hinted_fields(table: Table, key: Key, fields: Fields, rest: list[int]) -> Fields:
     """`fields` with the prices that a hint gives, or nothing. A lone hint may name a series."""
+    only_adjusted = "adj_close" in fields and "close" not in fields
+    if only_adjusted and is_absent(table, fields["adj_close"]).mean() < 0.5:
+        return {}
     found = dict(fields)
     for role in BARS:
         hinted = [column for column in rest if hinted_role(table.header[column]) == role]
         hinted = [column for column in hinted if holds_numbers(table, column)]
         if len(hinted) == 1 and (role not in found or _is_better(table, found, role, hinted[0])):
             found[role] = hinted[0]
-    if not ({"high", "low"} <= set(fields) or ("adj_close" in fields and "close" not in fields)):
+    if not {"high", "low"} <= set(fields):
         found |= _family(table, fields, rest)
     if found == fields or not holds_close(found):
         return {}
     for role in ("open", "high", "low", "volume") if not fields else ():
         if (column := claimant(table, rest, role)) is not None:
             found[role] = column
-    if not (fields or key or {"high", "low"} <= set(found)):
+    if not (fields or key or _is_whole_bar(table, found)):
         return {}
     return {role: found[role] for role in VALUE_COLUMNS if role in found}
 
@@ -46,12 +49,19 @@ def unused_adjustments(table: Table, fields: Fields, rest: list[int]) -> list[st
     ]
 
 
+def _is_whole_bar(table: Table, fields: Fields) -> bool:
+    if not set(BARS) <= set(fields):
+        return False
+    bounds = (fields["low"], fields["high"])
+    return all(lies_within(table, fields[role], *bounds) for role in ("open", "close"))
+
+
 def _is_better(table: Table, fields: Fields, role: str, rival: int) -> bool:
-    """Whether a loosely named close, such as "Price", lies outside a range that holds its rival."""
+    """Whether a close that is only named "Price" lies outside a range that holds its rival."""
     if role != "close" or "close" in table.stated.columns or not {"high", "low"} <= set(fields):
         return False
     bounds = (fields["low"], fields["high"])
-    loose = role_of(table.header[fields["close"]]) is None
+    loose = plain(table.header[fields["close"]]) == "price"
     return loose and lies_within(table, rival, *bounds) > lies_within(table, fields[role], *bounds)
 
 

@@ -162,7 +162,8 @@ def _refuse_unnamed_volumes(rows: Rows, layout: Layout) -> None:
     """Nor must one security's prices, volumes and counts of trades."""
     step = len(rows.values) // _SAMPLE_COLUMNS + 1
     sample = dict(zip(list(layout.series)[::step], rows.values[::step], strict=True))
-    volumes = [name for name, values in sample.items() if moves_like_a_volume(values)]
+    in_order = rows.times.argsort()
+    volumes = [name for name, values in sample.items() if moves_like_a_volume(values[in_order])]
     if len(sample) > len(volumes) >= max(2, len(sample) / 4):
         raise InputError(
             f"{rows.table.name}: {_some(volumes, 4)} move like volumes, so the columns seem to be "

@@ -24,6 +24,7 @@ from regimerisk.data.frames import VALUE_COLUMNS
 # Beside this many unknown columns of numbers, NAV or SON is one more ticker.
 MANY_SERIES = 10
 _MOST_UNKNOWN = 24  # with more columns than this, none is judged by how it moves
+_MOVES_WITH_PRICE = re.compile("cap$|^pe$|^eps$|weight$|yield$|ratio$")
 BARS = ("open", "high", "low", "close")
 
 Fields = dict[str, int]  # column positions, by the price frame's column
@@ -108,6 +109,7 @@ def inferred_fields(table: Table, date: int, key: Key, fields: Fields, rest: lis
         for column in rest
         if any_role_of(table.header[column]) in (None, *BARS)
         and not other_meaning(table.header[column])
+        and not _MOVES_WITH_PRICE.search(plain(table.header[column]))
     ]
     columns = [fields[role] for role in BARS if role in fields] + free
     if len(columns) > _MOST_UNKNOWN or len(columns) < (1 if key and not fields else 4):

@@ -23,8 +23,8 @@ from regimerisk.data.frames import VALUE_COLUMNS
 MAX_REPEATED_SHARE = 0.25
 _CLOCKS = frozenset(map(plain, ("time", "hour", "hora", "heure", "zeit", "время", "时间", "時間")))
 _QUANTITY = re.compile(r"\W*\d[\d\W]*[.,]\d*[1-9]\d*([eE].\d+)?\W*|\d+[.,]\d+[KMB]")
+_PROVENANCE = re.compile("source|vendor|provider|batch|version|file")
 _ANOTHER_PRICE = 0.02  # two downloads of one security differ by less
-_ANOTHER_SECURITY = 0.3  # one that only gets a new id moves by less
 _FEWEST_DAYS = 3
 _MOST_COLUMNS = 12
 
@@ -45,7 +45,7 @@ def find_key(
     if known and not any(_may_label(table, at) and _varies(table, at) for at in spare):
         return known
     if not _repeats(slots := codes_of(table, (date, *known))).any():
-        return known or _key_of_spells(table, spare, prices)
+        return known
     dated = np.flatnonzero(pc.match_substring_regex(table.text(date), r"\d").to_numpy())
     table, slots = taken(table, dated), slots[dated]
     repeated = _repeats(slots)
@@ -70,6 +70,8 @@ def find_key(
     def left_by(key: Key) -> int:
         return int(_repeats(slots * len(slots) + pd.factorize(codes_of(table, key))[0]).sum())
 
+    if not throughout:  # two downloads of one security that overlap, as around a split
+        labels = [at for at in labels if not _PROVENANCE.search(plain(table.header[at]))]
     labels.sort(key=lambda at: -hints_at_id(table.header[at]))
     keys: list[Key] = [(at,) for at in labels]
     left = {key: left_by(key) for key in keys}
@@ -105,30 +107,17 @@ def find_key(
     )
 
 
-def _key_of_spells(table: Table, spare: Sequence[int], prices: Sequence[int]) -> Key:
-    """The id of securities that share no date: the price leaps whenever it changes."""
-    for column in spare if prices else ():
-        if hints_at_id(table.header[column]) and _may_label(table, column):
-            codes = codes_of(table, (column,))
-            changes = np.flatnonzero(np.diff(codes))
-            blank = pc.any(pc.equal(table.text(column), "")).as_py()
-            in_spells = 0 < len(changes) == codes.max() and not blank
-            if in_spells and _ANOTHER_SECURITY < _spread(table, changes, changes + 1, prices) < 1:
-                return (column,)
-    return ()
-
-
 def shared_symbols(table: Table, date: int, key: Key, spare: Sequence[int]) -> list[str]:
-    """A note if a symbol passes from one id to another, as tickers do between firms."""
-    for column in spare if len(key) == 1 else ():
+    """A note if a series passes from one id to another, as a ticker does between firms."""
+    for column in spare if len(key) < 2 else ():
         label = table.header[column]
-        if hints_at_id(label) == 1 and _may_label(table, column) and _varies(table, column):
+        if hints_at_id(label) and _may_label(table, column) and _varies(table, column):
             pairs = np.flatnonzero(~_repeats(codes_of(table, (*key, column))))
-            shared = _repeats(codes_of(taken(table, pairs), key))
-            if shared.any() and not _repeats(codes_of(table, (date, column))).any():
-                symbol = table.text(key[0])[int(pairs[shared.argmax()])].as_py()
+            in_spells = 2 * len(pairs) <= len(table.columns[column])
+            shared = in_spells and _repeats(codes_of(taken(table, pairs), key)).any()
+            if shared and not _repeats(codes_of(table, (date, column))).any():
                 return [
-                    f"{symbol!r} has more than one {label!r}; if those are different securities, "
+                    f"one series has more than one {label!r}; if those are different securities, "
                     f"say --column symbol={quote(label)}"
                 ]
     return []
@@ -142,8 +131,8 @@ def leading_code(table: Table, date: int, columns: Sequence[int]) -> Key:
     cells = first_cells(table, column, 20)
     if len(cells) < 5 or len(set(cells)) > 1 or not re.fullmatch(r"\d{4,}", cells[0]):
         return ()
-    if column > date and re.fullmatch("10+|[1-9]0{3,4}", cells[0]):
-        return ()  # cash, among the series of a wide table
+    if column > date and not hints_at_id(table.header[column]):
+        return ()  # cash or a pegged currency, among the series of a wide table
     distinct = pc.count_distinct(table.text(column)).as_py()
     return (column,) if distinct <= max(1, len(table.columns[column]) // 20) else ()
 
@@ -172,7 +161,8 @@ def _varies(table: Table, column: int) -> bool:
 
 def _may_label(table: Table, column: int) -> bool:
     label = table.header[column]
-    if pa.types.is_nested(table.columns[column].type) or is_clock(table, column):
+    kind = table.columns[column].type
+    if pa.types.is_nested(kind) or "binary" in str(kind) or is_clock(table, column):
         return False
     if other_meaning(label) or role_of(label) in VALUE_COLUMNS:
         return False

@@ -194,12 +194,12 @@ def test_one_day_of_many_securities_is_keyed_by_the_likeliest_name(read):
     assert list(closes(read(frame.assign(TckrSymb=["AA", "BB", "CC"])))) == ["AA", "BB", "CC"]
 
 
-def test_securities_that_share_no_date_are_told_from_a_renamed_one(read):
+def test_an_id_that_changes_within_a_series_is_pointed_out(read):
     frame = bars(np.random.default_rng(0)).assign(stock_id=np.repeat([1604, 1264], 30))
+    frame.loc[30:, BARS] /= 4  # as when a split brings a new id
     assert list(closes(read(frame))) == ["fund"]
-    frame.loc[30:, BARS] *= 3
-    assert {name: len(it) for name, it in closes(read(frame)).items()} == {"1264": 30, "1604": 30}
-    assert list(closes(read(frame.rename(columns={"stock_id": "shares"})))) == ["fund"]
+    assert "--column symbol=stock_id" in " ".join(read(frame).notes)
+    assert list(closes(read(frame, symbol="stock_id"))) == ["1264", "1604"]
 
 
 def test_codes_keep_their_zeros_in_a_large_file(read, monkeypatch):
@@ -293,3 +293,45 @@ def test_a_ticker_that_passes_to_another_firm_is_pointed_out(read):
 def test_a_header_that_leaves_out_the_row_names(tmp_path, content):
     (tmp_path / "a.txt").write_text(content)
     assert closes(read_prices(tmp_path / "a.txt")) == {"AA": [1.5, 1.6]}
+
+
+def test_funds_rebased_to_one_level_are_no_bar(read):
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        steps = rng.normal(0, 0.01, (25, 1)) + rng.normal(0, 0.003, (25, 20))
+        funds = pd.DataFrame(100 * np.exp(steps.cumsum(axis=0))).add_prefix("Fund ").round(2)
+        assert len(closes(read(funds.assign(date=bars(rng, days=25)["date"])))) == 20
+
+
+def test_ordinary_wide_tables_stay_wide(read, random_prices):
+    prices = random_prices(300, ["FXC", "FXH", "FXL"]).round(3)
+    banded = prices.assign(FXH=prices["FXC"] * 1.05, FXL=prices["FXC"] / 1.05)
+    with_cash = prices[["FXC"]].assign(Cash=25000)[["Cash", "FXC"]]
+    shuffled = (1000 * prices.assign(B=np.geomspace(1, 30, 300))).sample(frac=1, random_state=0)
+    for frame in (banded, with_cash, shuffled):
+        assert sorted(closes(read(frame.reset_index()))) == sorted(frame.columns)
+
+
+def test_a_second_download_after_a_split_is_the_same_security(read):
+    old = bars(np.random.default_rng(0)).assign(symbol="AA", source="old")
+    new = old[-5:].assign(close=old["close"] / 4, source="new")
+    assert list(closes(read(pd.concat([old, new])))) == ["AA"]
+
+
+def test_a_spare_column_of_bytes_is_ignored(tmp_path):
+    frame = stacked(np.random.default_rng(0), ["AA", "BB"]).rename(columns={"id": "symbol"})
+    frame.assign(row_id=[bytes([255, at]) for at in range(120)]).to_parquet(tmp_path / "a.parquet")
+    assert list(closes(read_prices(tmp_path / "a.parquet"))) == ["AA", "BB"]
+
+
+def test_a_market_value_is_no_close(read):
+    frame = stacked(np.random.default_rng(0), ["AA", "BB"])[["id", "date", "close"]]
+    with pytest.raises(InputError, match="no closing price"):
+        read(frame.rename(columns={"close": "MktCap"}))
+
+
+def test_an_empty_adjusted_close_yields_to_a_hinted_close(read):
+    frame = bars(np.random.default_rng(0), days=4)[["date", "close"]]
+    hinted = frame.rename(columns={"close": "Day Price"})
+    assert closes(read(hinted.assign(Adjusted="-"))) == {"fund": frame["close"].tolist()}
+    assert read(hinted.assign(Adjusted=7.5)).prices["close"].isna().all()
