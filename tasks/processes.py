@@ -43,6 +43,12 @@ def process_pool(workers: int) -> Iterator[None]:
         pool.close()
 
 
+def release_processes() -> None:
+    """End the pool's extra processes, which must be idle, to free their memory for what follows."""
+    if pool := _pool.get():
+        pool.release()
+
+
 def compute(work: Callable[..., ResultT], progress: Progress) -> ResultT:
     """Call `work(progress=...)` in a free process of the pool, or here if there is no pool."""
     if (pool := _pool.get()) is None:
@@ -70,7 +76,6 @@ class _Worker:
                     progress(*self.reports.recv())
             result: ResultT = future.result()
         except BrokenProcessPool as error:
-            self.alive = False
             self.stop()
             raise RegimeriskError(
                 f"a worker process died (status {process.exitcode if process else 'unknown'}), "
@@ -79,6 +84,7 @@ class _Worker:
         return result
 
     def stop(self) -> None:
+        self.alive = False
         self.executor.shutdown(kill_workers=True)
 
 
@@ -102,11 +108,15 @@ class _Pool:
             if worker is None or worker.alive:
                 self.free.put(worker)
 
-    def close(self) -> None:
+    def release(self) -> None:
         with self.guard:
-            self.closed = True
-            for worker in self.started:
-                worker.stop()
+            while self.started:
+                self.started.pop().stop()
+            self.opened = time.monotonic()
+
+    def close(self) -> None:
+        self.closed = True
+        self.release()
 
     def _check_open(self) -> None:
         if self.closed:
@@ -117,7 +127,9 @@ class _Pool:
         while True:
             self._check_open()
             with suppress(queue.Empty):
-                return self.free.get(timeout=0.1)
+                worker = self.free.get(timeout=0.1)
+                if worker is None or worker.alive:
+                    return worker
             if not asked and time.monotonic() - self.opened > PATIENCE_SECONDS:
                 asked = True
                 threading.Thread(target=self._start, daemon=True).start()

@@ -32,6 +32,9 @@ def test_queued_work_goes_to_another_process_which_reports_back(monkeypatch):
         try:
             assert compute(lambda progress: progress(1, 2) or os.getpid()) != os.getpid()
             assert reports == [(1, 2)]
+            first = compute(lambda progress: os.getpid())
+            processes.release_processes()
+            assert not psutil.pid_exists(first)
             with pytest.raises(FitError, match="no answer"):
                 compute(fail)
             with pytest.raises(RegimeriskError, match=r"died \(status 3\)"):
