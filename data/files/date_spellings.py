@@ -59,6 +59,7 @@ _FORMS = tuple(
         (rf"(?P<a>{_NAME})[-./ ]*(?P<b>\d\d?){_ORDINAL}[-,/. ]+{_YEAR}", ("mdy",)),
     )
 )
+_PRICE = re.compile(r"-?\d{0,7}(\.\d*)?")  # most cells, and so ruled out first
 _COMPACT_TIME = re.compile(r"^((?:19|20)\d{6})[t ]?(\d\d)(\d\d)(?:\d\d)?(?!\d)")
 _UTC = re.compile(r"z|utc|gmt|(utc|gmt)? ?[+-]00?(:?00)?")
 
@@ -74,7 +75,7 @@ class Spelling(NamedTuple):
 
 
 def spelling_of(cell: str) -> Spelling | None:
-    if len(cell) > _LONGEST_CELL:
+    if len(cell) > _LONGEST_CELL or _PRICE.fullmatch(cell):
         return None
     cell = _folded(cell)
     if compact := _COMPACT_TIME.match(cell):

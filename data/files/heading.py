@@ -12,7 +12,7 @@ from regimerisk.data.frames import VALUE_COLUMNS
 HEADER_SEARCH_LINES = 60
 NUMBER = re.compile(r"\W*\d[\d\W]*([eE].\d*)?")
 _MOST_LEVELS = 3
-_DATE_SEARCH_CELLS = 30
+_DATE_SEARCH_CELLS = 60
 _TICKER = re.compile(r"(?=.*[A-Z\d])[\^A-Z\d.=&_-]+")
 _CODE = re.compile(r"(?=.*[A-Z])[^a-z\s]+")
 _UNIX_TIME = re.compile(r"1\d{8}0(\d{3}){0,3}")

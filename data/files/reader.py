@@ -1,6 +1,7 @@
 """From a price file to a price frame."""
 
 import re
+from dataclasses import replace
 from itertools import permutations
 from pathlib import Path
 from typing import get_args
@@ -13,9 +14,10 @@ import pyarrow.compute as pc
 
 from regimerisk.config.errors import InputError
 from regimerisk.config.settings import FileSettings, HoldingRole
-from regimerisk.data.files.contents import moves_like_a_volume
+from regimerisk.data.files.contents import first_cells, moves_like_a_volume
 from regimerisk.data.files.formats import read_table
 from regimerisk.data.files.layout import Layout, find_layout, side_by_side
+from regimerisk.data.files.names import any_role_of
 from regimerisk.data.files.rows import Rows, read_rows
 from regimerisk.data.files.series_keys import MAX_REPEATED_SHARE, is_clock, with_joined_key
 from regimerisk.data.files.table import UNSTATED, Table
@@ -26,6 +28,7 @@ _INTRADAY = (
     "is a second time on one day, so these are intraday bars. Give one closing price per day."
 )
 _SAMPLE_COLUMNS = 40
+_FLOAT_CODE = re.compile(r"\d+\.0")  # how pandas writes a column of ids that once had a gap
 _GUARDED_CODE = r"""^(?:'|=")(\d+)"?$"""  # how exports keep a spreadsheet from dropping zeros
 
 
@@ -53,10 +56,11 @@ def read_prices(
     for table in parts:
         layout = find_layout(table)
         notes += layout.notes
-        if len(layout.key) > 1:
-            always = "+" in stated.columns.get("symbol", "")
-            table = with_joined_key(table, layout.date, layout.key, always)
         rows = read_rows(table, layout.date, layout.values, layout.has_bars)
+        if len(layout.key) > 1:
+            _read_symbols(rows.table, layout.key[0])  # joining would hide a second spelling
+            always = "+" in stated.columns.get("symbol", "")
+            rows = replace(rows, table=with_joined_key(rows.table, layout.date, layout.key, always))
         if layout.series:
             prices, understood, empty = _wide_prices(rows, layout)
             failures |= dict.fromkeys(empty, f"its column in {path.name} is empty")
@@ -218,6 +222,9 @@ def _read_symbols(table: Table, column: int) -> pd.Series:
     names = table.text(column)
     if pc.any(pc.match_substring_regex(pc.unique(names), _GUARDED_CODE)).as_py():
         names = pc.replace_substring_regex(names, _GUARDED_CODE, r"\1")
+    floats = all(map(_FLOAT_CODE.fullmatch, first_cells(table, column)))
+    if floats and not any_role_of(table.header[column]):
+        names = pc.replace_substring_regex(names, r"\.0$", "")
     spellings: dict[str, str] = {}
     for name in pc.unique(names).to_pylist():
         first = spellings.setdefault(normalize("NFKC", name).casefold().rstrip("."), name)

@@ -51,7 +51,7 @@ def find_date_column(table: Table) -> int:
             f"Name it with {_column_flag('date')}.",
             options=("columns",),
         )
-    if all(table.columns[column].equals(table.columns[named[0]]) for column in named[1:]):
+    if all(table.text(column).equals(table.text(named[0])) for column in named[1:]):
         return named[0]
     return table.only_column(named, "date", _column_flag("date"))
 

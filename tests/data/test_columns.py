@@ -335,3 +335,14 @@ def test_an_empty_adjusted_close_yields_to_a_hinted_close(read):
     hinted = frame.rename(columns={"close": "Day Price"})
     assert closes(read(hinted.assign(Adjusted="-"))) == {"fund": frame["close"].tolist()}
     assert read(hinted.assign(Adjusted=7.5)).prices["close"].isna().all()
+
+
+def test_ids_written_as_floats_are_whole(read):
+    frame = stacked(np.random.default_rng(0), [10001.0, 10002.0])
+    assert list(closes(read(frame))) == ["10001", "10002"]
+
+
+def test_a_second_spelling_is_refused_beside_a_second_key(read):
+    frame = stacked(np.random.default_rng(0), ["EQ", "N3"]).assign(symbol=["ab"] + ["AB"] * 119)
+    with pytest.raises(InputError, match="Spell each symbol one way"):
+        read(frame)
