@@ -13,6 +13,7 @@ from regimerisk.cli.options import (
     DateOrder,
     DecimalMark,
     Encoding,
+    End,
     Home,
     OutputFormat,
     Sheet,
@@ -47,6 +48,7 @@ def book(
     backtest: Annotated[
         Backtest, typer.Option(help="The days on which to test the VaR. No other figure changes.")
     ] = "recent",
+    end: End = None,
     date_order: DateOrder = None,
     decimal: DecimalMark = None,
     encoding: Encoding = None,
@@ -66,7 +68,7 @@ def book(
     for symbol, quantity in map(_trade, trade or []):
         trades[symbol] = trades.get(symbol, 0.0) + quantity
     folder = resolve_home(home)
-    settings = load_settings(folder, config)
+    settings = load_settings(folder, config, data={"end": end and end.date()})
     name, options = _chosen_book(file, currency, settings)
     stated = _stated(settings, file_choices(locals()))
     held = read_book(options.file, name, stated, options.symbols)

@@ -16,7 +16,7 @@ from regimerisk.models.books.currencies import symbols_needed
 from regimerisk.models.books.result import BookRisk
 from regimerisk.models.books.trades import with_trades
 from regimerisk.models.books.valuation import listed
-from regimerisk.sql.prices import shown_sources
+from regimerisk.sql.prices import sources_by_symbol
 from regimerisk.sql.warehouse import PUBLISHED_NAME, open_for_reading
 
 RECENT_DAYS = 1000
@@ -65,8 +65,8 @@ def _series_for(home: Path, settings: Settings, book: Book, options: BookSetting
         raise InputError(f"no prices are stored in {home} yet. {_advice(options)}")
     with open_for_reading(home) as database:
         sources = {
-            symbol: source
-            for symbol, source in shown_sources(database).items()
+            symbol: ranked
+            for symbol, ranked in sources_by_symbol(database).items()
             if symbol in needed
             or is_index(symbol)
             or symbol in settings.data.indices
@@ -85,6 +85,8 @@ def _price_notes(book: Book, stored: StoredSeries, options: BookSettings) -> lis
     needed, notes = symbols_needed(book, options), []
     if causes := _causes(needed, stored):
         notes.append(f"Stored prices that can't be used: {causes}.")
+    if older := [f"{name} ({stored.older[name]})" for name in needed if name in stored.older]:
+        notes.append(f"Read from an older source, as the newest can't be used: {listed(older)}.")
     held = (each.symbol for each in book.holdings if each.kind == "security")
     if absent := [name for name in held if not (name in stored.prices or name in stored.set_aside)]:
         notes.append(f"No prices are stored for {listed(absent)}. {_advice(options)}.")

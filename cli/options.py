@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+import datetime as dt
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
@@ -19,6 +20,14 @@ Config = Annotated[
     typer.Option(metavar="FILE", help="A TOML config file; else regimerisk.toml in the home."),
 ]
 OutputFormat = Annotated[Format, typer.Option("--format", help="How to print the rows.")]
+
+
+def _date(help: str) -> Any:
+    return typer.Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help=help)
+
+
+Start = Annotated[dt.datetime | None, _date("The first date used.")]
+End = Annotated[dt.datetime | None, _date("The last date used.")]
 
 
 def _for_files(help: str, metavar: str | None = None, *flags: str) -> Any:

@@ -14,12 +14,14 @@ from regimerisk.cli.options import (
     DateOrder,
     DecimalMark,
     Encoding,
+    End,
     Era,
     Home,
     KnownPrices,
     SessionDay,
     Sheet,
     Signed,
+    Start,
     Wide,
     file_choices,
     key_and_value,
@@ -33,17 +35,11 @@ def _names(help: str) -> Any:
     return typer.Option(metavar="A,B", help=help)
 
 
-def _date(help: str) -> Any:
-    return typer.Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help=help)
-
-
 Demo = Annotated[bool, typer.Option("--demo", help="Use the real prices that packages ship.")]
 Prices = Annotated[
     list[str] | None, typer.Option(metavar="PATH", help="A price file or folder. Repeatable.")
 ]
 Symbols = Annotated[str | None, _names("The symbols to use.")]
-Start = Annotated[dt.datetime | None, _date("The first date used.")]
-End = Annotated[dt.datetime | None, _date("The last date used.")]
 
 
 def run(

@@ -1,7 +1,7 @@
 """Stored prices as the engines' series, just as a run would have them, with nothing written."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
@@ -20,10 +20,28 @@ class StoredSeries:
     prices: Prices
     set_aside: dict[str, str]
     """Why a symbol's stored prices can't be used."""
+    older: dict[str, str]
+    """The source of each symbol whose first source can't be used."""
 
 
-def read_series(database: Database, sources: Mapping[str, str], settings: Settings) -> StoredSeries:
-    """The usable series of these symbols, each from its source, sorted by symbol."""
+def read_series(
+    database: Database, sources: Mapping[str, Sequence[str]], settings: Settings
+) -> StoredSeries:
+    """These symbols' series, sorted, each from the first of its sources that can be used."""
+    first = {symbol: ranked[0] for symbol, ranked in sources.items()}
+    series, set_aside = _read_from(database, first, settings)
+    older = {}
+    if others := {symbol: sources[symbol][1:] for symbol in set_aside if sources[symbol][1:]}:
+        again = read_series(database, others, settings)
+        series += again.prices.values()
+        older = {symbol: again.older.get(symbol, others[symbol][0]) for symbol in again.prices}
+    unusable = {symbol: why for symbol, why in set_aside.items() if symbol not in older}
+    return StoredSeries(Prices(sorted(series, key=lambda each: each.symbol)), unusable, older)
+
+
+def _read_from(
+    database: Database, sources: Mapping[str, str], settings: Settings
+) -> tuple[list[PriceSeries], dict[str, str]]:
     data, known_prices = settings.data, settings.files.known_prices
     load_id = newest_load(database)
 
@@ -47,4 +65,4 @@ def read_series(database: Database, sources: Mapping[str, str], settings: Settin
         for usable, unusable in pool.map(lambda batch: read(*batch), batches):
             series += usable
             set_aside |= unusable
-    return StoredSeries(Prices(sorted(series, key=lambda each: each.symbol)), set_aside)
+    return series, set_aside

@@ -163,7 +163,7 @@ def book_tables(
 
 
 def book_notes(risk: "BookRisk") -> list[str]:
-    return shortened(list(risk.notes), MOST_BOOK_NOTES)
+    return shortened(list(risk.notes), MOST_BOOK_NOTES, ", which --show holdings prints")
 
 
 def risk_table(book: "BookRisk") -> Table:

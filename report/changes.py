@@ -209,7 +209,7 @@ def _settings(old: Any, new: Any, key: str = "") -> Iterator[Change]:
     if isinstance(old, dict) and isinstance(new, dict):
         for name in old | new:
             yield from _settings(old.get(name), new.get(name), f"{key}.{name}" if key else name)
-    elif old != new:
+    elif old != new and [old, new] not in ([None, {}], [{}, None]):
         yield Change("config", "setting", key, _setting(old, new), _setting(new, old))
 
 

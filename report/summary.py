@@ -117,7 +117,8 @@ def _backtests(facts: Facts) -> Table:
         (symbol, model, f"{hits}/{days}", percent(rate), light or "-", verdict)
         for symbol, model, hits, days, rate, light, verdict, _, _ in rows
     ]
-    return Table(title, ("symbol", "model", "violations", "rate", "Basel", "verdict"), cells)
+    columns = ("symbol", "model", "violations", "rate", "Basel, last 250", "verdict")
+    return Table(title, columns, cells)
 
 
 def verdict_counts(database: Database, run_id: str) -> Table:

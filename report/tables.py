@@ -64,5 +64,5 @@ def level(tail_probability: float) -> str:
     return f"{100 * (1 - tail_probability):g}%"
 
 
-def shortened(notes: list[str], most: int = MOST_NOTES) -> list[str]:
-    return notes[:most] + [f"... and {len(notes) - most:,} more"] * (len(notes) > most)
+def shortened(notes: list[str], most: int = MOST_NOTES, where: str = "") -> list[str]:
+    return notes[:most] + [f"... and {len(notes) - most:,} more{where}"] * (len(notes) > most)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from regimerisk.report.facts import Facts
 
-TIMING_PROMISE = "Timing promises smaller falls at most, and no higher return."
+TIMING_PROMISE = "Timing the market promises smaller falls at most, and no higher return."
 _MEASURES = ("max_drawdown", "annual_volatility", "annual_return", "sharpe")
 
 Pair = tuple[float | None, float | None]

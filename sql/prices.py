@@ -176,9 +176,11 @@ def stored_sources(warehouse: Warehouse) -> list[str]:
     ]
 
 
-def shown_sources(warehouse: Database) -> dict[str, str]:
-    """The source of each symbol in the `prices` view, without the time that its join takes."""
-    query = "SELECT symbol, arg_max(source, load_id) FROM store.price_versions GROUP BY symbol"
+def sources_by_symbol(warehouse: Database) -> dict[str, list[str]]:
+    """Each symbol's sources, from the one that changed last, which the `prices` view shows."""
+    query = """SELECT symbol, list(source ORDER BY changed DESC) FROM (
+        SELECT symbol, source, max(load_id) AS changed FROM store.price_versions GROUP BY ALL
+    ) GROUP BY symbol"""
     return dict(sorted(warehouse.rows(query)))
 
 

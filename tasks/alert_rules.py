@@ -140,7 +140,8 @@ def _breaches(
     for i in np.flatnonzero(hits):
         date, loss, var, knows = periods[i]
         message = f"{symbol} lost {percent(loss)} to {date}, beyond its {name} of "
-        yield Alert("var_violation", symbol, date, f"{message}{percent(var)} ({model}{knows})")
+        if loss > 0:  # a money fund's VaR is a least gain, and to fall short of it is no alarm
+            yield Alert("var_violation", symbol, date, f"{message}{percent(var)} ({model}{knows})")
         before, after = (traffic_light(hits[:n], tail) or "green" for n in (i, i + 1))
         if _LIGHTS.index(after) > _LIGHTS.index(before):
             message = f"{symbol}'s Basel light went from {before} to {after} on {date}"

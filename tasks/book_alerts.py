@@ -27,7 +27,8 @@ def book_alerts(run: Run, risk: RiskSettings) -> Iterator[Alert]:
             FROM store.book_record
             QUALIFY rank() OVER (PARTITION BY book, origin_date ORDER BY made_at DESC) = 1
         )
-        WHERE horizon_days = ? AND tail_probability = ? AND -realized_profit > var_amount
+        WHERE horizon_days = ? AND tail_probability = ?
+            AND -realized_profit > greatest(var_amount, 0)
         ORDER BY book, target_date""",
         *(horizon, tail),
     )

@@ -97,7 +97,8 @@ def judge_prices(run: Run, settings: Settings, snapshot: Snapshot) -> Iterator[J
         add_findings(run, "not_loaded", "kept", snapshot.failures.items())
     for symbol, reason in sorted(set_aside.items())[:20]:
         say(f"{symbol} is set aside: {reason}", logging.WARNING)
-    say(f"Validated {usable:,} series; findings: {len(found):,}")
+    notes = int((found["severity"] == "info").sum())
+    say(f"Validated {usable:,} series; warnings: {len(found) - notes:,}, notes: {notes:,}")
 
 
 def _validations(run: Run, settings: Settings, snapshot: Snapshot) -> Iterator[Judged]:

@@ -89,7 +89,7 @@ def _measure(
     before = value_book(book, prices, options.value if options else None)
     after = settle(before, book)
     replay = replay_book(before, options.proxies if options else {}, risk.window, after)
-    notes = [*book.notes, *valuation_notes(book, before), *replay.notes]
+    notes = [*valuation_notes(book, before), *replay.notes, *book.notes]
     days = int(np.count_nonzero(~replay.calendar.follows_gap[1:]))
     if days < risk.window:
         if days < (needed := max(min(FEWEST_DAYS, risk.window), 2 * max(risk.horizons))):

@@ -29,7 +29,7 @@ def valuation_notes(book: Book, valuation: Valuation) -> Iterator[str]:
         end = min(rates.prices[each.symbol].days[-1] for each in stale)
         yield (
             f"Left out for stale prices: {listed(each.symbol for each in stale)}. "
-            f"To measure the book with them, end all prices on {end}."
+            f"To measure the book with them, end all prices with --end {end}."
         )
     for symbol, series in rates.used.items():
         if as_of - series.days[-1] > _LONGEST_WAIT:

@@ -73,6 +73,19 @@ def test_the_screen_accounts_for_what_is_left_out(cli, closes, holdings):
     assert "No prices are stored for GONE. `regimerisk run --book" in out
 
 
+def test_a_few_newer_rows_do_not_hide_a_usable_history(cli, closes, holdings):
+    file = holdings(AAPL=100, KO=50)
+    before = figures(cli, file)
+    store(cli.home, 2 * closes[["AAPL"]][-2:], source="demo")
+    pd.testing.assert_frame_equal(figures(cli, file), before)
+    assert "the newest can't be used: AAPL (file)" in cli("book", file).out
+
+
+def test_end_measures_the_book_on_an_earlier_day(cli, closes, holdings):
+    risk = figures(cli, holdings(AAPL=100), "--end", f"{closes.index[-30]:%F}")
+    np.testing.assert_allclose(risk["market_value"], 100 * closes["AAPL"].iloc[-30])
+
+
 def test_trades_give_the_risk_of_the_book_that_they_make(cli, closes, holdings):
     file, trades = holdings(AAPL=100, KO=50), ("AAPL=-30", "AAPL=-10", "MSFT=20")
     flags = [f"--trade={trade}" for trade in trades]
@@ -153,8 +166,9 @@ def test_each_series_is_read_from_its_shown_source_over_a_runs_dates(
     store(tmp_path, closes)
     store(tmp_path, 2 * closes[["B"]], "yahoo", adj_close=closes["B"].to_numpy())
     with open_for_reading(tmp_path) as database:
-        sources = price_store.shown_sources(database)
-        assert sources == dict(database.rows("SELECT DISTINCT symbol, source FROM prices"))
+        sources = price_store.sources_by_symbol(database)
+        shown = {symbol: ranked[0] for symbol, ranked in sources.items()}
+        assert shown == dict(database.rows("SELECT DISTINCT symbol, source FROM prices"))
         prices = read_series(database, sources, Settings()).prices
     np.testing.assert_array_equal(prices["C"].closes, closes["C"])
     np.testing.assert_array_equal(prices["B"].closes, closes["B"][str(YAHOO_START) :])

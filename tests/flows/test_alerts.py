@@ -6,6 +6,7 @@ import time
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from xml.etree import ElementTree
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -148,3 +149,16 @@ def test_a_crashed_run_alerts_once_and_an_ingest_never(tmp_path):
 
 def test_markup_stays_text():
     assert escape("<b>|[a]\n*") == "&#60;b&#62;&#124;&#91;a&#93; &#42;"
+
+
+def test_neither_a_small_gain_nor_an_untouched_config_is_news(cli, tmp_path, prefect_server):
+    gains = np.append(np.random.default_rng(0).uniform(1e-4, 2e-4, 1100), 1e-5)
+    days = pd.bdate_range("2015-01-01", periods=len(gains), name="date")
+    pd.Series(100 * np.exp(gains.cumsum()), days, name="FUND").to_csv(tmp_path / "fund.csv")
+    flags = ("--prices", tmp_path / "fund.csv", "--models", "historical", "--strategies", "none")
+    cli("run", *flags)
+    last = f"target_date = '{days[-1]:%F}' AND horizon_days = 1"
+    assert cli.value(f"SELECT bool_and(violation) FROM latest_var_forecasts WHERE {last}")
+    assert cli.value("SELECT count(*) FROM alerts WHERE kind = 'var_violation'") == 0
+    cli("init")
+    assert "Settings" not in cli("run", *flags).out
