@@ -138,8 +138,10 @@ class Warehouse(Database):
         try:
             self._copy_rows(staged, conditions)
             with _connect_for_writing(staged) as connection:
+                connection.begin()  # else each of the many statements waits for the disk
                 connection.execute("UPDATE store.format SET views_digest = NULL")
                 migrate(connection)  # makes the views again, with their comments
+                connection.commit()
                 connection.execute("CHECKPOINT")
             self.connection.execute("CHECKPOINT")  # a log of the old file would break the new one
             self.connection.close()
