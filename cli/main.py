@@ -39,17 +39,19 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def _regimerisk(
+    context: typer.Context,
     _: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
     """Market regimes, VaR and ES backtests and Markov portfolios, stored in DuckDB."""
+    if context.invoked_subcommand in ("book", "ingest"):
+        # These are mostly imports, and sweeping their lasting objects takes a tenth of the time.
+        gc.set_threshold(100_000)
 
 
 def main(arguments: list[str] | None = None) -> None:
-    # Imports make many lasting objects, and sweeping them would take a tenth of a command's time.
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)
+    atexit.register(gc.freeze)  # a last sweep of all that was imported would only delay the exit
     show_logs()
     try:
         app(arguments, prog_name="regimerisk")
