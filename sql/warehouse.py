@@ -28,7 +28,7 @@ PUBLISHED_NAME = "warehouse.duckdb"
 _STORAGE_VERSION = "v1.0.0"
 _MEMORY = "1GB"  # past this, a writer drops cached blocks and spills to disk
 # Each checkpoint leaves free blocks behind. Past both of these, the file is written anew.
-_LEAST_WASTE, _WASTED_SHARE = 4_000_000, 0.05
+_LEAST_WASTE, _WASTED_SHARE = 4_000_000, 0.08
 _OFFLINE: dict[str, Any] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
