@@ -15,7 +15,7 @@ _MOST_LEVELS = 3
 _DATE_SEARCH_CELLS = 60
 _TICKER = re.compile(r"(?=.*[A-Z\d])[\^A-Z\d.=&_-]+")
 _CODE = re.compile(r"(?=.*[A-Z])[^a-z\s]+")
-_UNIX_TIME = re.compile(r"1\d{8}0(\d{3}){0,3}")
+_UNIX_TIME = re.compile(r"1\d{9}(\d{3}){0,3}")
 _DESCRIPTION = re.compile("units?|(unit)?multiplier|currency|frequency|decimals|source|comment")
 _BLOOMBERG = re.compile(r"([A-Z\d][A-Z\d/ .]*) (?i:(index)|equity|curncy|comdty|govt|corp)")
 _TONGDAXIN = re.compile(r"(\d{5,6})\s.*[日周月钟][线線].*")
@@ -96,7 +96,7 @@ def find_heading(rows: Sequence[Row], stated: FileSettings) -> Heading | None:
 
 
 def _dated_rows(rows: Sequence[Row], filled: list[int]) -> set[int]:
-    """Digits alone, such as 18260216, may be a volume: they need a date above or below them."""
+    """Digits alone, such as 18260216, may be a volume, so in a long file they need a neighbour."""
     places = [
         {
             column
@@ -110,9 +110,9 @@ def _dated_rows(rows: Sequence[Row], filled: list[int]) -> set[int]:
         beside = places[max(index - 1, 0) : index] + places[index + 1 : index + 2]
         for column in places[index]:
             digits = column > 0 and rows[at][column].isdecimal()
-            if not digits or any(column in other for other in beside):
+            if not digits or any(column in other for other in beside) or len(filled) < 5:
                 dated.add(at)
-    return dated or {at for at, columns in zip(filled, places, strict=True) if columns}
+    return dated
 
 
 def _lacks_row_names(names: Row, sample: Row) -> bool:

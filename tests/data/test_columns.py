@@ -266,6 +266,9 @@ def test_a_volume_that_spells_a_date_does_not_start_the_data(read):
     frame.loc[33, "volume"] = 18260216
     load = read(frame[["id", "volume", *BARS, "start"]])
     assert {name: len(it) for name, it in closes(load).items()} == {"AA": 60, "BB": 60}
+    serials = frame.assign(start=frame["start"] // 86_400 // 10**9 + 25_569)
+    with pytest.raises(InputError, match="no column holds dates"):
+        read(serials[["id", "volume", *BARS, "start"]])
 
 
 def test_one_securitys_figures_are_not_a_wide_table(read):
