@@ -1,9 +1,8 @@
 """Years that are not counted in the common era: Thailand's Buddhist years, and Taiwan's."""
 
-import datetime as dt
 from collections.abc import Callable
 
-from regimerisk.data.files.date_evidence import DECISIVE
+from regimerisk.data.files.date_evidence import DECISIVE, latest_time
 from regimerisk.data.files.date_spellings import Spelling
 
 _NAMES = {"buddhist": "Buddhist", "roc": "Taiwan's (ROC)"}
@@ -46,7 +45,7 @@ def in_common_era(
 
 def _possible_eras(spellings: list[Spelling], largest: int, place: int) -> list[str]:
     """Those in which the largest number is a year that has come."""
-    this_year = (dt.datetime.now(dt.UTC) + dt.timedelta(days=31)).year
+    this_year = latest_time().year
     buddhist, roc = (this_year - _YEAR_ZERO[era] for era in ("buddhist", "roc"))
     full = 1900 - _YEAR_ZERO["buddhist"]
     eras = []

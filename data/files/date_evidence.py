@@ -1,5 +1,7 @@
 """How much a column of days looks like a market's, which tells rival readings of it apart."""
 
+import datetime as dt
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,6 +11,11 @@ Days = NDArray[np.datetime64]
 DECISIVE = 6.0
 _UNUSUAL_RHYTHM = 3.0
 _CENTURY_DAYS = 36525
+
+
+def latest_time() -> dt.datetime:
+    """The latest that a file's dates are expected to reach, which is a month from now."""
+    return dt.datetime.now(dt.UTC) + dt.timedelta(days=31)
 
 
 def make_days(year: NDArray[np.int64], month: NDArray[np.int64], day: NDArray[np.int64]) -> Days:

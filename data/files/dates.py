@@ -1,6 +1,5 @@
 """From a column to local dates. Day and month are told apart by evidence, never by habit."""
 
-import datetime as dt
 import re
 from functools import partial
 
@@ -26,7 +25,6 @@ _COUNT = re.compile(r"-?[0-9]{1,19}([.,][0-9]+)?(e\+?[0-9]{1,2})?")
 _SERIALS = (10_000, 80_000)  # 1927 to 2119; smaller numbers are more likely years or row numbers
 _SERIAL_OF_1970, _DAYS_TO_1904, _DAYS_TO_1960 = 25_569, 1_462, 21_916
 _UNIX_UNITS = {"seconds": 1, "milliseconds": 1e3, "microseconds": 1e6, "nanoseconds": 1e9}
-_AHEAD = dt.timedelta(days=31)
 _FEWEST_FOR_CALENDAR = 5
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _FIX = "Write dates as YYYY-MM-DD."
@@ -138,7 +136,7 @@ def _from_counts(cells: list[str], notes: list[str]) -> tuple[Days, bool] | None
     if _SERIALS[0] <= size <= _SERIALS[1]:
         _refuse((counts <= 60) | (counts > _SERIALS[1]), _NO_DATE)
         return _from_serials(counts, notes), False
-    latest = (dt.datetime.now(dt.UTC) + _AHEAD).timestamp()
+    latest = evidence.latest_time().timestamp()
     scales = np.array(list(_UNIX_UNITS.values()))
     fits = (counts >= 1e8 * scales[:, None]) & (counts <= latest * scales[:, None])
     units = [unit for unit, cells_in in zip(_UNIX_UNITS, fits, strict=True) if cells_in.any()]
@@ -160,7 +158,7 @@ def _from_serials(counts: NDArray[np.float64], notes: list[str]) -> Days:
         return times
     # 1904 and 1960 begin on one weekday. Prices that end before 1971 are the rarer case.
     from_1960 = times + np.timedelta64(_DAYS_TO_1960, "D")
-    if from_1960.max() <= np.datetime64(dt.datetime.now(dt.UTC).date() + _AHEAD):
+    if from_1960.max() <= np.datetime64(evidence.latest_time().date()):
         notes.append("dates are counted from 1960, as in Stata and SAS, as their weekdays show")
         return from_1960
     notes.append("dates are Excel serials, counted from 1904, as their weekdays show")
@@ -199,7 +197,7 @@ def _read_as(order: str, spellings: list[Spelling]) -> Days:
     numbers = np.array([it.numbers for it in spellings])
     picks = np.array([places[it.orders] for it in spellings])
     year, month, day = np.take_along_axis(numbers, picks, axis=1).T
-    latest = dt.datetime.now(dt.UTC).date() + _AHEAD
+    latest = evidence.latest_time().date()
     near = latest.year - (latest.year - year) % 100
     near -= 100 * ((near == latest.year) & (100 * month + day > 100 * latest.month + latest.day))
     return evidence.make_days(np.where([it.short_year for it in spellings], near, year), month, day)

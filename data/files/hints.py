@@ -6,10 +6,9 @@ from shlex import quote
 from regimerisk.data.files.contents import lies_within
 from regimerisk.data.files.names import hinted_role, other_meaning, plain
 from regimerisk.data.files.numbers import holds_numbers, is_absent
-from regimerisk.data.files.roles import BARS, Fields, claimant, holds_close
+from regimerisk.data.files.roles import BARS, Fields, claimant, holds_close, in_frame_order
 from regimerisk.data.files.series_keys import Key
 from regimerisk.data.files.table import Table
-from regimerisk.data.frames import VALUE_COLUMNS
 
 _ADJUSTED = re.compile(r"^adj\w*(c|close|clpr\d?|price)$|close(adj|fix)|复权价|復權價")
 _SPELLINGS = (BARS, ("o", "h", "l", "c"))
@@ -36,7 +35,7 @@ def hinted_fields(table: Table, key: Key, fields: Fields, rest: list[int]) -> Fi
             found[role] = column
     if not (fields or key or _is_whole_bar(table, found)):
         return {}
-    return {role: found[role] for role in VALUE_COLUMNS if role in found}
+    return in_frame_order(found)
 
 
 def unused_adjustments(table: Table, fields: Fields, rest: list[int]) -> list[str]:

@@ -23,6 +23,7 @@ from regimerisk.data.files.roles import (
     claimant,
     find_date_column,
     holds_close,
+    in_frame_order,
     inferred_fields,
     is_ticker,
     listed,
@@ -52,6 +53,10 @@ class Layout:
     @property
     def values(self) -> list[int]:
         return [at for fields in (self.fields, *self.series.values()) for at in fields.values()]
+
+    @property
+    def used(self) -> set[int]:
+        return {self.date, *self.key, *self.values}
 
     @property
     def has_bars(self) -> bool:
@@ -144,7 +149,7 @@ def find_layout(table: Table) -> Layout:
         fields |= inferred
         if "volume" not in fields and (volume := claimant(table, rest, "volume")) is not None:
             fields["volume"] = volume
-        fields = {role: fields[role] for role in VALUE_COLUMNS if role in fields}
+        fields = in_frame_order(fields)
     if not holds_close(fields):
         if key:
             raise _no_close(table, key)
@@ -229,10 +234,9 @@ def _no_close(table: Table, key: Key = ()) -> InputError:
         for label in candidates
         if not is_ticker(label) and (other_meaning(label) or role_of(label) in VALUE_COLUMNS)
     ]
-    may_be_wide = len(numeric) > 1 and not (key or no_series or numeric[-1].startswith("#"))
+    advice = "Name it with --column close=NAME (or the column's number)."
+    if len(numeric) > 1 and not (key or no_series or numeric[-1].startswith("#")):
+        advice += " If each column is another security, say --wide."
     return InputError(
-        f"{table.name}: no closing price among {listed(candidates or table.header)}. Name it "
-        "with --column close=NAME (or the column's number)."
-        + " If each column is another security, say --wide."
-        * may_be_wide
+        f"{table.name}: no closing price among {listed(candidates or table.header)}. {advice}"
     )

@@ -76,7 +76,7 @@ def read_prices(
                 "symbol in a row above the header."
             )
         seen |= names
-        used = {layout.date, *layout.key, *layout.values}
+        used = layout.used
         if ignored := [label for at, label in enumerate(table.header) if label and at not in used]:
             understood.append(f"ignored columns: {_some(list(dict.fromkeys(ignored)), 20)}")
         frames.append(prices)
@@ -240,7 +240,7 @@ def _refuse_repeated_days(rows: Rows, layout: Layout, symbols: pd.Series | None)
     """Intraday bars, or series told apart by an unknown column, would pass for duplicate dates."""
     table, days = rows.table, rows.times.normalize()
     timed = not days.equals(rows.times)
-    used = {layout.date, *layout.key, *layout.values}
+    used = layout.used
     spare = [at for at, label in enumerate(table.header) if label and at not in used]
     clocks = [at for at in spare if is_clock(table, at)]
     if symbols is not None and not timed and not clocks:

@@ -1,4 +1,4 @@
-"""The column of each role: as stated, by its name, by a hint in its name, or by its cells."""
+"""The column of each role: as stated, by its name, or by its cells."""
 
 import re
 from collections.abc import Sequence
@@ -97,6 +97,10 @@ def named_fields(table: Table, columns: list[int]) -> Fields:
             break
         if (column := claimant(table, columns, role)) is not None:
             fields[role] = column
+    return in_frame_order(fields)
+
+
+def in_frame_order(fields: Fields) -> Fields:
     return {role: fields[role] for role in VALUE_COLUMNS if role in fields}
 
 
