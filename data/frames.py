@@ -11,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from regimerisk.models.markets.securities import Security
+
 VALUE_COLUMNS = ("open", "high", "low", "close", "adj_close", "volume")
 DATE_TYPE = "datetime64[us]"
 
@@ -34,6 +36,7 @@ class Load:
     failures: dict[str, str] = field(default_factory=dict)  # the cause, by symbol
     whole: tuple[str, ...] = ()  # symbols whose stored rows are retired where this load lacks them
     conflicts: tuple[Conflict, ...] = ()
+    securities: tuple[Security, ...] = ()  # what the source states of its symbols
 
 
 def price_frame(rows: pd.DataFrame | None = None) -> pd.DataFrame:

@@ -22,6 +22,7 @@ from regimerisk.models.markets.calendar import (
     sessions_after,
     trading_weeks,
 )
+from regimerisk.models.markets.securities import Security
 
 Kind = Literal["asset", "index", "exchange_rate"]
 
@@ -45,6 +46,11 @@ class PriceSeries:
     kind: Kind = "asset"
     last_quote: float | None = None
     """The newest close as its source quotes it, unadjusted. None if `closes` ends with that."""
+    quotes: pd.Series | None = None
+    """Each day's close as it was traded, so before any later split or dividend, on some of the
+    same dates. None if the source gives only one kind of close, which may then be adjusted."""
+    security: Security | None = None
+    """Its record. None for a caller's own series, of which only the symbol's shape tells."""
 
     @classmethod
     def checked(cls, symbol: str, closes: pd.Series, log_ranges: pd.Series | None = None) -> Self:
