@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from regimerisk.config.options import Options
 
@@ -14,6 +14,15 @@ RateBasis = Literal["auto", "yield", "discount"]
 YAHOO_START = dt.date(1999, 12, 31)
 """Refits are counted from a series' first day, so that day must not move."""
 _YAHOO_OLDEST = dt.date(1927, 12, 30)  # the first close of its longest series, ^GSPC
+
+
+def _currency_code(code: str) -> str:
+    if not (len(code) == 3 and code.isascii() and code.isalpha()):
+        raise ValueError("is not a currency's code of three letters, such as USD or HKD")
+    return code.upper()
+
+
+Currency = Annotated[str, AfterValidator(_currency_code)]
 
 
 class DataSettings(Options):
@@ -41,6 +50,12 @@ class DataSettings(Options):
     )
     end: dt.date | None = Field(
         None, description="Last date used, inclusive.", examples=[dt.date(2019, 12, 31)]
+    )
+    currency: Currency | None = Field(
+        None,
+        description="The currency into which your portfolios, the strategies' assets and books "
+        "with none of their own are converted. By default, assets stay in their own.",
+        examples=["HKD"],
     )
 
     def start_from(self, source: str) -> dt.date | None:
@@ -272,7 +287,7 @@ class BookSettings(Options):
     file: Path = Field(
         description="The holdings file. It is read afresh by each run.", examples=["holdings.csv"]
     )
-    currency: str | None = Field(
+    currency: Currency | None = Field(
         None, description="The currency of its amounts. By default the file's.", examples=["HKD"]
     )
     value: float | None = Field(
@@ -309,13 +324,6 @@ class BookSettings(Options):
             else:
                 scenarios[name] = moves
         return scenarios
-
-    @field_validator("currency")
-    @classmethod
-    def _currency_code(cls, code: str | None) -> str | None:
-        if code is not None and not (len(code) == 3 and code.isascii() and code.isalpha()):
-            raise ValueError("is not a currency's code of three letters, such as USD or HKD")
-        return code and code.upper()
 
 
 class ComputeSettings(Options):

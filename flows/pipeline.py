@@ -12,7 +12,7 @@ from regimerisk.flows.analysis import analyse
 from regimerisk.tasks.alerts import raise_alerts
 from regimerisk.tasks.artifacts import publish_artifacts
 from regimerisk.tasks.book_inputs import book_symbols, read_books
-from regimerisk.tasks.books import keep_record
+from regimerisk.tasks.book_record import keep_record
 from regimerisk.tasks.ingest import ingest
 from regimerisk.tasks.lifecycle import open_run
 from regimerisk.tasks.plan import make_plan

@@ -1,24 +1,20 @@
-"""Measuring a run's books, and keeping their live record."""
+"""Measuring a run's books."""
 
-import logging
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 
 from regimerisk.config.errors import InputError, RegimeriskError
-from regimerisk.models.books.measure import measure_book, realized_profit
+from regimerisk.models.books.measure import measure_book
 from regimerisk.models.books.result import BookRisk
-from regimerisk.models.markets.prices import Prices
 from regimerisk.models.registry import RISK_MODELS
 from regimerisk.models.risk.interface import RiskModel
-from regimerisk.sql.book_record import due_forecasts, positions_behind, record_forecasts, settle
 from regimerisk.sql.books import store_book_risk
 from regimerisk.sql.runs import Run
 from regimerisk.tasks.book_inputs import book_options
 from regimerisk.tasks.plan import Plan
 from regimerisk.tasks.snapshot import Snapshot
 from regimerisk.tasks.stage import say, stage
-from regimerisk.tasks.validate import Market, add_findings, usable_prices
+from regimerisk.tasks.validate import Market, add_findings
 
 FALLBACK_MODEL = "ensemble"
 
@@ -63,21 +59,3 @@ def _with_causes(result: BookRisk, causes: Mapping[str, str]) -> BookRisk:
         for texts in zip(positions["reason"], cause, strict=True)
     ]
     return replace(result, positions=positions.assign(reason=reasons))
-
-
-@stage("keep-book-record", "keep the books' live record")
-def keep_record(run: Run, plan: Plan, snapshot: Snapshot, prices: Prices | None) -> None:
-    """Add today's forecasts, and settle earlier ones. `prices` is None if none were validated."""
-    record_forecasts(run)
-    waiting: Counter[str] = Counter()
-    for due in due_forecasts(run):
-        if prices is None:
-            prices = usable_prices(run, plan.settings, snapshot)
-        positions = positions_behind(run.warehouse, due)
-        period = (due.origin_date, due.horizon_days)
-        if outcome := realized_profit(positions, due.currency, prices, *period):
-            settle(run, due, *outcome)
-        else:
-            waiting[due.book] += 1
-    for book, count in waiting.items():
-        say(f"Forecasts of the book {book} that wait for a price: {count}", logging.WARNING)
