@@ -5,11 +5,11 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 
-from regimerisk.models.books.rates import Rates
 from regimerisk.models.books.replay import voters_of
 from regimerisk.models.books.sessions import book_days
 from regimerisk.models.books.valuation import Position, Valuation
 from regimerisk.models.markets.prices import LONG_GAP, Prices
+from regimerisk.models.markets.rates import Rates
 
 
 def realized_profit(

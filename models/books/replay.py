@@ -11,11 +11,11 @@ from regimerisk.config.errors import InputError
 from regimerisk.models.arrays import BoolArray, FloatArray
 from regimerisk.models.books.borrowing import Lender, ranked
 from regimerisk.models.books.currencies import main_unit
-from regimerisk.models.books.rates import Rates
 from regimerisk.models.books.sessions import OLDEST_SHARE, Voters, book_days, is_daily
 from regimerisk.models.books.valuation import Valuation, listed
 from regimerisk.models.markets.calendar import Days
 from regimerisk.models.markets.prices import Prices, PriceSeries
+from regimerisk.models.markets.rates import Rates
 
 REST_OF_BOOK = "the rest of the book"
 MOST_BORROWED = 1 / 3

@@ -11,9 +11,9 @@ from regimerisk.config.errors import InputError
 from regimerisk.models.arrays import FloatArray
 from regimerisk.models.books.book import Book, Holding
 from regimerisk.models.books.currencies import DOLLAR, main_unit, stated_currency
-from regimerisk.models.books.rates import Rates
 from regimerisk.models.books.trades import Trade
 from regimerisk.models.markets.prices import LONG_GAP, Prices, PriceSeries
+from regimerisk.models.markets.rates import Rates
 
 STALE = "stale prices"
 NOTIONAL_VALUE = 1_000_000.0
