@@ -22,7 +22,7 @@ from regimerisk.models.markets.calendar import (
     sessions_after,
     trading_weeks,
 )
-from regimerisk.models.markets.securities import Security
+from regimerisk.models.markets.securities import Security, from_symbol
 
 Kind = Literal["asset", "index", "exchange_rate"]
 
@@ -66,6 +66,14 @@ class PriceSeries:
                 "positive and finite, or NaN where there is no close"
             )
         return cls(symbol, closes, log_ranges)
+
+    @cached_property
+    def record(self) -> Security:
+        """Its `security`, or else what its symbol's shape and the caller's `currency` tell."""
+        if self.security:
+            return self.security
+        kind = None if self.kind == "asset" else self.kind
+        return from_symbol(self.symbol).with_facts("source", kind=kind, currency=self.currency)
 
     @cached_property
     def days(self) -> Days:

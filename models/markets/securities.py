@@ -2,9 +2,13 @@
 
 import datetime as dt
 import math
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, Self, get_args
+
+from regimerisk.models.markets import listings
+from regimerisk.models.markets.currencies import DOLLAR, unit_name
 
 SecurityKind = Literal[
     "stock", "fund", "index", "exchange_rate", "coin", "future", "option", "bond"
@@ -14,6 +18,9 @@ Origin = Literal["config", "source", "file", "symbol"]
 file, and the symbol's shape, which is a guess."""
 
 FACTS = ("kind", "exchange", "currency", "multiplier")
+_BY_TRUST: tuple[Origin, ...] = get_args(Origin)
+_US_TICKER = re.compile(r"[A-Z]{1,5}(-[A-Z]{1,2}|\.[ABC])?")
+_US_OPTION = re.compile(r"[A-Z]{1,6}\d{6}[CP]\d{8}")
 
 
 @dataclass(frozen=True)
@@ -28,6 +35,7 @@ class Event:
     time: Literal["before_open", "after_close"] | None = None
     known_since: dt.date | None = None
     """The day on which it was first stored."""
+    origin: Origin = "source"
 
 
 @dataclass(frozen=True)
@@ -50,6 +58,22 @@ class Security:
         """Whether nothing better than the symbol's shape speaks for the fact."""
         return self.origins.get(fact, "symbol") == "symbol"
 
+    def with_facts(self, origin: Origin, **facts: Any) -> Self:
+        """Take each fact that is not None, unless a more trusted origin has stated it already."""
+        more_trusted = _BY_TRUST[: _BY_TRUST.index(origin)]
+        taken = {
+            name: value
+            for name, value in facts.items()
+            if value is not None and self.origins.get(name) not in more_trusted
+        }
+        if "currency" in taken:
+            taken["currency"] = unit_name(taken["currency"])
+        return replace(self, **taken, origins={**self.origins, **dict.fromkeys(taken, origin)})
+
+    @property
+    def market(self) -> listings.Market | None:
+        return listings.BY_MIC.get(self.exchange or "")
+
     def splits(self, after: dt.date, through: dt.date) -> list[Event]:
         return [
             event
@@ -62,3 +86,35 @@ class Security:
         splits = self.splits(min(then, now), max(then, now))
         ratio = math.prod(event.ratio or 1.0 for event in splits)
         return ratio if then <= now else 1 / ratio
+
+
+def from_symbol(symbol: str) -> Security:
+    """What the shape of a symbol suggests, in Yahoo's spelling. Every fact of it is a guess."""
+    return Security(symbol).with_facts("symbol", **_facts_by_shape(symbol.upper()))
+
+
+def is_bare_ticker(symbol: str) -> bool:
+    """Whether it is shaped like an American listing, which any short name in letters is."""
+    return bool(_US_TICKER.fullmatch(symbol.upper())) and not listings.market_of_index(symbol)
+
+
+def _facts_by_shape(name: str) -> dict[str, Any]:
+    if name.endswith("=X"):
+        return {"kind": "exchange_rate", "currency": name.removesuffix("=X")[-3:] or None}
+    if name.endswith("=F"):
+        return {"kind": "future"}
+    market = listings.market_of_index(name) or listings.market_of_suffix(name)
+    if name.startswith("^") or listings.market_of_index(name):
+        if market is None:
+            return {"kind": "index"}
+        return {"kind": "index", "exchange": market.mic, "currency": market.currency}
+    if market:
+        return {"exchange": market.mic, "currency": listings.usual_unit(name, market)}
+    coin, _, quoted_in = name.rpartition("-")
+    if coin and quoted_in in listings.CURRENCIES:
+        return {"kind": "coin", "currency": quoted_in}
+    if _US_OPTION.fullmatch(name):
+        return {"kind": "option", "currency": DOLLAR, "multiplier": 100.0}
+    if is_bare_ticker(name):
+        return {"exchange": listings.BY_SUFFIX[listings.US].mic, "currency": DOLLAR}
+    return {}
