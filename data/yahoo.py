@@ -4,7 +4,7 @@ import datetime as dt
 import threading
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import cycle
 from pathlib import Path
@@ -15,9 +15,11 @@ import pandas as pd
 
 from regimerisk.config.errors import InputError, RegimeriskError
 from regimerisk.config.settings import YAHOO_START
-from regimerisk.data.calendars import calendar_name, sessions_between
+from regimerisk.data.calendars import sessions_between
 from regimerisk.data.frames import Load, join_prices, price_frame
+from regimerisk.data.yahoo_events import count_gains_once, stated_security
 from regimerisk.data.yahoo_updates import History, NoPricesError, Wanted, update
+from regimerisk.models.markets.securities import Security
 
 RETRY_WAITS = (1.0, 3.0)  # seconds before the second and third attempts
 PROBE_TIMEOUT = 4.0  # seconds; yfinance itself waits 30 for each of several calls
@@ -81,6 +83,7 @@ def fetch_yahoo(
     stored: pd.DataFrame | None = None,
     refetch: bool = False,
     complete_from: Mapping[str, dt.date | None] | None = None,
+    described: Mapping[str, Security] | None = None,
     session: Any = None,
 ) -> YahooLoad:
     """Fetch finished daily bars from `start` to `end`, both inclusive, in the order of `symbols`.
@@ -90,13 +93,23 @@ def fetch_yahoo(
     fetched. Otherwise, or with `refetch`, or if those days have changed, all the stored days are
     fetched again, even outside `start` and `end`, so that one series never mixes two adjustments.
     Such a symbol is named in `Load.whole`. A failure says since when stored prices are stale.
+
+    `described` has the stored records. A symbol that it lacks is fetched whole, for its splits.
+    `Load.securities` has each symbol's splits from its first stored day to today, whatever `end`.
     """
     symbols = list(dict.fromkeys(symbols))
     if not symbols or not all(symbol.strip() for symbol in symbols):
         raise InputError("A symbol is blank or none is given. Name symbols such as ^GSPC or AAPL.")
     held = {} if stored is None else dict(iter(_priced(stored).groupby("symbol")))
     wanted = [
-        Wanted(symbol, start or YAHOO_START, end, refetch, (complete_from or {}).get(symbol))
+        Wanted(
+            symbol,
+            start or YAHOO_START,
+            end,
+            refetch=refetch or (described is not None and symbol not in described),
+            complete_from=(complete_from or {}).get(symbol),
+            record=(described or {}).get(symbol),
+        )
         for symbol in symbols
     ]
     with _one_fetch:
@@ -111,6 +124,7 @@ def fetch_yahoo(
         tuple(f"{name}: {note}" for name, history in histories.items() for note in history.notes),
         failures,
         whole=tuple(name for name, history in histories.items() if history.replaces),
+        securities=tuple(history.security for history in histories.values()),
         with_prices=tuple(histories),
         outages=tuple(name for name, error in errors.items() if type(error) is not NoPricesError),
         whole_from={name: each.whole_from for name, each in histories.items() if each.whole_from},
@@ -135,7 +149,7 @@ def _update_all(
     for position, each in enumerate(wanted):
         time.sleep(max(next_turn - time.monotonic(), 0))
         next_turn = time.monotonic() + PACES[is_slowed or position >= BURST_SYMBOLS]
-        download = partial(_download, each.symbol, session=session)
+        download = partial(_download, each, session=session)
         try:
             histories[each.symbol] = update(each, held.get(each.symbol), download)
         except NoPricesError as error:
@@ -181,29 +195,28 @@ def _priced(prices: pd.DataFrame) -> pd.DataFrame:
     return prices[prices["close"].notna() & (adjusted | never_adjusted)]
 
 
-def _download(symbol: str, start: dt.date, end: dt.date | None, session: Any) -> History:
+def _download(wanted: Wanted, start: dt.date, end: dt.date | None, session: Any) -> History:
     for wait in RETRY_WAITS:
         try:
-            return _attempt(symbol, start, end, session)
+            return _attempt(wanted, start, end, session)
         except _OutageError:
             time.sleep(wait)
-    return _attempt(symbol, start, end, session)
+    return _attempt(wanted, start, end, session)
 
 
-def _attempt(symbol: str, start: dt.date, end: dt.date | None, session: Any) -> History:
+def _attempt(wanted: Wanted, start: dt.date, end: dt.date | None, session: Any) -> History:
     import yfinance
     from yfinance.data import YfData
 
+    symbol = wanted.symbol
     if not symbol.strip("."):  # in a URL, dots alone name a folder however they are escaped
         raise NoPricesError(_UNKNOWN)
     YfData.cache_get.cache_clear()  # it keeps error replies too, so a retry would send nothing
-    span = {"start": start.isoformat()}
-    if end is not None and end <= dt.date.today():
-        span["end"] = (end + dt.timedelta(days=1)).isoformat()
     ticker = None
     try:
         ticker = yfinance.Ticker(_escaped(symbol), session=session)
-        bars = ticker.history(**span, auto_adjust=False, actions=False, keepna=True)
+        # Always up to today: closes allow for all later splits, but a reply lists only its own.
+        bars = ticker.history(start=start.isoformat(), auto_adjust=False, keepna=True)
         metadata = ticker.history_metadata
     except Exception as error:  # a strange reply can surface from yfinance as any exception
         # The public accessor would send another request.
@@ -215,21 +228,25 @@ def _attempt(symbol: str, start: dt.date, end: dt.date | None, session: Any) -> 
     rows = bars.rename(columns=lambda name: name.lower().replace(" ", "_"))
     stamps = pd.DatetimeIndex(bars.index)
     days = stamps.tz_localize(None).normalize()
-    prices = _priced(price_frame(rows.assign(symbol=symbol, date=days)))
+    rows = rows.assign(symbol=symbol, date=days).reset_index(drop=True)
+    security = stated_security(symbol, metadata, rows)
+    rows, notes = count_gains_once(rows)
+    prices = _priced(price_frame(rows))
     null_days = days[~days.isin(prices["date"])]
     hours = (metadata.get("currentTradingPeriod") or {}).get("regular")
-    unfinished = prices["date"] >= _first_unfinished_day(
-        symbol, hours, _now().tz_convert(stamps.tz)
-    )
-    notes: tuple[str, ...] = ()
+    if end is not None:
+        prices = prices[prices["date"] <= pd.Timestamp(end)]
+    calendar = replace(wanted, record=security).calendar
+    now = _now().tz_convert(stamps.tz)
+    unfinished = prices["date"] >= _first_unfinished_day(calendar, hours, now)
     if unfinished.any():
-        notes = ("today's bar was left out, because its close is not final",)
+        notes += ("today's bar was left out, because its close is not final",)
         prices = prices[~unfinished]
     if prices.empty:
         raise NoPricesError(_NONE_IN_RANGE)
     listed = metadata.get("firstTradeDate")
     listed = listed.date() if isinstance(listed, pd.Timestamp) else None
-    return History(prices, listed, notes, null_days)
+    return History(prices, listed, notes, null_days, security)
 
 
 def _escaped(symbol: str) -> str:
@@ -241,7 +258,7 @@ def _now() -> pd.Timestamp:
     return pd.Timestamp.now("UTC")
 
 
-def _first_unfinished_day(symbol: str, hours: Any, now: pd.Timestamp) -> pd.Timestamp:
+def _first_unfinished_day(calendar: str | None, hours: Any, now: pd.Timestamp) -> pd.Timestamp:
     """The first day whose close is not known to be final. `now` is on the exchange's clock."""
     today = now.tz_localize(None).normalize()
     if not hours or not all(isinstance(hours.get(key), pd.Timestamp) for key in ("start", "end")):
@@ -249,16 +266,15 @@ def _first_unfinished_day(symbol: str, hours: Any, now: pd.Timestamp) -> pd.Time
     day: pd.Timestamp = hours["start"].tz_localize(None).normalize()
     if now < hours["end"] + SETTLING_TIME:
         return day
-    if day < today or _calendar_is_open(symbol, today, now):  # the hours may be a morning's only
+    if day < today or _calendar_is_open(calendar, today, now):  # the hours may be a morning's only
         return today
     return today + pd.Timedelta(days=1)
 
 
-def _calendar_is_open(symbol: str, today: pd.Timestamp, now: pd.Timestamp) -> bool:
+def _calendar_is_open(name: str | None, today: pd.Timestamp, now: pd.Timestamp) -> bool:
     """Whether the exchange's calendar, if it knows `today`, has a close that is yet to settle."""
     import exchange_calendars
 
-    name = calendar_name(symbol, {})
     if name is None or today not in sessions_between(name, today, today).days:
         return False
     calendar = exchange_calendars.get_calendar(name, start=today - pd.Timedelta(days=1), end=today)

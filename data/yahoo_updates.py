@@ -11,6 +11,8 @@ from regimerisk.data.calendars import calendar_name, exchange_for
 from regimerisk.data.frames import join_prices
 from regimerisk.data.rescaling import agree
 from regimerisk.models.markets.calendar import FIVE_DAYS, sessions_after, trading_weeks
+from regimerisk.models.markets.listings import BY_MIC
+from regimerisk.models.markets.securities import Security
 
 OVERLAP_ROWS = 5
 HOLE_ROWS = 30  # how far back a missing session is asked for again
@@ -30,6 +32,8 @@ class History:
     notes: tuple[str, ...]
     null_days: pd.DatetimeIndex
     """Sessions that the reply lists with no price."""
+    security: Security
+    """What the reply states, with the splits from its first day to today."""
     whole_from: dt.date | None = None
     """The first day asked for, if the whole history was."""
     replaces: bool = False
@@ -44,13 +48,36 @@ class Wanted:
     refetch: bool
     complete_from: dt.date | None
     """The first day that an earlier run asked for."""
+    record: Security | None = None
+    """The stored record of the symbol."""
+
+    @property
+    def calendar(self) -> str | None:
+        """That of the record's exchange, or failing that, the one that the symbol tells."""
+        market = BY_MIC.get(self.record.exchange or "") if self.record else None
+        return market.calendar if market else calendar_name(self.symbol, {})
 
 
 Download = Callable[[dt.date, dt.date | None], History]
 
 
 def update(wanted: Wanted, held: pd.DataFrame | None, download: Download) -> History:
-    """The last stored days and what follows, or the whole history where that is needed."""
+    """The last stored days and what follows, or the whole history where that is needed.
+
+    Its record has the stored splits too, except those that a whole history no longer lists.
+    """
+    history = _needed_days(wanted, held, download)
+    if wanted.record is None:
+        return history
+    known_until = history.prices["date"].min().date() if history.replaces else dt.date.max
+    stored = [event for event in wanted.record.events if event.kind == "split"]
+    splits = {event.date: event for event in stored if event.date < known_until}
+    splits |= {event.date: event for event in history.security.events}
+    events = tuple(splits[day] for day in sorted(splits))
+    return replace(history, security=replace(history.security, events=events))
+
+
+def _needed_days(wanted: Wanted, held: pd.DataFrame | None, download: Download) -> History:
     if held is None:
         return replace(download(wanted.start, wanted.end), whole_from=wanted.start)
     held = held.drop_duplicates("date", keep="last").sort_values("date")
@@ -76,7 +103,7 @@ def _overlap(wanted: Wanted, held: pd.DataFrame) -> pd.DataFrame:
         return held
     stored = held["date"].to_numpy().astype("datetime64[D]")
     days, week = stored[-HOLE_ROWS:], trading_weeks(stored)[-1]
-    exchange = exchange_for(calendar_name(wanted.symbol, {}), days)
+    exchange = exchange_for(wanted.calendar, days)
     expected = sessions_after(days[0], 2 * HOLE_ROWS, week, exchange)
     holes = expected[(expected < days[-1]) & ~np.isin(expected, days)]
     rows = 1 + int((days > holes[0]).sum()) if len(holes) else 0
@@ -89,7 +116,7 @@ def _covers(wanted: Wanted, first: dt.date, listed: dt.date | None) -> bool:
     if min(first, wanted.complete_from or first) <= start:
         return True
     eve = np.datetime64(start) - 1
-    exchange = exchange_for(calendar_name(wanted.symbol, {}), np.array([eve]))
+    exchange = exchange_for(wanted.calendar, np.array([eve]))
     return bool(sessions_after(eve, 1, FIVE_DAYS, exchange)[0] >= np.datetime64(first))
 
 

@@ -3,13 +3,83 @@
 yahoo = FakeYahoo(prices)  # a price frame, or at least its symbol, date and close
 yahoo.install(monkeypatch)  # fetch_yahoo now uses it by default, and retries without waiting
 yahoo.offline = True
+yahoo.facts["CSPX.L"] = {"currency": "USD"}  # replaces entries of that symbol's metadata
+yahoo.split("NVDA", "2024-06-10", 10)  # served prices are as traded, so they fall on that day
 """
 
 import json
 from urllib.parse import unquote, urlsplit
 
+import numpy as np
 import pandas as pd
 import requests
+
+PRICES = ["open", "high", "low", "close", "adj_close"]
+# By suffix: the currency, exchangeName and exchangeTimezoneName that Yahoo gives most lines.
+MARKETS = {
+    "": ("USD", "NMS", "America/New_York"),
+    "AS": ("EUR", "AMS", "Europe/Amsterdam"),
+    "AX": ("AUD", "ASX", "Australia/Sydney"),
+    "BK": ("THB", "SET", "Asia/Bangkok"),
+    "DE": ("EUR", "GER", "Europe/Berlin"),
+    "HK": ("HKD", "HKG", "Asia/Hong_Kong"),
+    "IS": ("TRY", "IST", "Europe/Istanbul"),
+    "JK": ("IDR", "JKT", "Asia/Jakarta"),
+    "JO": ("ZAc", "JNB", "Africa/Johannesburg"),
+    "KL": ("MYR", "KLS", "Asia/Kuala_Lumpur"),
+    "KS": ("KRW", "KSC", "Asia/Seoul"),
+    "L": ("GBp", "LSE", "Europe/London"),
+    "MI": ("EUR", "MIL", "Europe/Rome"),
+    "NS": ("INR", "NSI", "Asia/Kolkata"),
+    "PA": ("EUR", "PAR", "Europe/Paris"),
+    "SA": ("BRL", "SAO", "America/Sao_Paulo"),
+    "SI": ("SGD", "SES", "Asia/Singapore"),
+    "SS": ("CNY", "SHH", "Asia/Shanghai"),
+    "ST": ("SEK", "STO", "Europe/Stockholm"),
+    "SW": ("CHF", "EBS", "Europe/Zurich"),
+    "SZ": ("CNY", "SHZ", "Asia/Shanghai"),
+    "T": ("JPY", "JPX", "Asia/Tokyo"),
+    "TA": ("ILA", "TLV", "Asia/Jerusalem"),
+    "TO": ("CAD", "TOR", "America/Toronto"),
+    "TW": ("TWD", "TAI", "Asia/Taipei"),
+    "WA": ("PLN", "WSE", "Europe/Warsaw"),
+}
+INDICES = {
+    "^FTSE": ("GBP", "FGI", "Europe/London"),
+    "^GDAXI": MARKETS["DE"],
+    "^GSPC": ("USD", "SNP", "America/New_York"),
+    "^HSI": MARKETS["HK"],
+    "^IXIC": ("USD", "NIM", "America/New_York"),
+    "^N225": ("JPY", "OSA", "Asia/Tokyo"),
+}
+FUNDS = {
+    **dict.fromkeys(("SPY", "GLD", "IWM", "EEM", "EFA"), ("USD", "PCX", "America/New_York")),
+    **dict.fromkeys(("QQQ", "TLT"), ("USD", "NGM", "America/New_York")),
+    "CSPX.L": ("USD", "LSE", "Europe/London"),
+    "VUSA.L": ("GBP", "LSE", "Europe/London"),
+}
+WITHOUT_HISTORY = {"CNH=X", "USDCNH=X", "CNHUSD=X"}  # Yahoo gives only their newest bar
+
+
+def usual_facts(symbol):
+    """What Yahoo's metadata says of a symbol of this shape."""
+    stem, dot, suffix = symbol.rpartition(".")
+    if symbol.endswith("=X"):
+        kind, market = "CURRENCY", (symbol[-5:-2], "CCY", "Europe/London")
+    elif symbol.endswith("=F"):
+        kind, market = "FUTURE", ("USD", "CME", "America/New_York")
+    elif symbol[-4:] in ("-USD", "-EUR", "-GBP"):
+        kind, market = "CRYPTOCURRENCY", (symbol[-3:], "CCC", "UTC")
+    elif symbol.startswith("^"):
+        kind, market = "INDEX", INDICES.get(symbol, INDICES["^GSPC"])
+    elif symbol in FUNDS:
+        kind, market = "ETF", FUNDS[symbol]
+    elif suffix == "HK" and len(stem) == 5 and stem.startswith("8"):  # a yuan counter
+        kind, market = "EQUITY", ("CNY", "HKG", "Asia/Hong_Kong")
+    else:
+        kind, market = "EQUITY", MARKETS.get(suffix if dot else "", MARKETS[""])
+    names = ("currency", "exchangeName", "exchangeTimezoneName")
+    return dict(zip(names, market, strict=True), instrumentType=kind)
 
 
 def error_reply(code, description):
@@ -27,7 +97,9 @@ class FakeYahoo(requests.Session):
         self.allowance = None  # history requests still answered, before Yahoo limits the rate
         self.trading = set()  # symbols whose last bar is of a market that is still open
         self.meta = {}  # replaces entries of every made-up reply's metadata; None removes one
+        self.facts = {}  # symbol -> the same, for that symbol alone
         self.urls = []
+        self._events = {}  # symbol -> [(Yahoo's name for the kind, day, ratio or amount)]
         self._frames = {}
         self._recorded = {}
         if prices is not None:
@@ -42,6 +114,20 @@ class FakeYahoo(requests.Session):
     def serve(self, prices):
         """Answer from this price frame, in place of what its symbols had before."""
         self._frames.update(iter(prices.sort_values("date").groupby("symbol")))
+
+    def split(self, symbol, date, ratio):
+        """From now on, prices before `date` are divided by `ratio`, and volumes multiplied."""
+        self._events.setdefault(symbol, []).append(("splits", pd.Timestamp(date), ratio))
+
+    def dividend(self, symbol, date, amount):
+        """From now on, adjusted closes before `date` allow for this amount a share."""
+        self._events.setdefault(symbol, []).append(("dividends", pd.Timestamp(date), amount))
+
+    def capital_gain(self, symbol, date, amount, *, dividend=0.0, counted_twice=False):
+        """A fund's payout. Yahoo's fault is to add the gain to the dividend, and allow for both."""
+        self._events.setdefault(symbol, []).append(("capitalGains", pd.Timestamp(date), amount))
+        if listed := dividend + (amount if counted_twice else 0.0):
+            self.dividend(symbol, date, listed)
 
     def replay(self, symbol, path, status=200):
         """Answer every chart request for `symbol` with a recorded reply."""
@@ -66,9 +152,14 @@ class FakeYahoo(requests.Session):
         return response
 
     def _chart(self, symbol, params):
-        zone = (
-            "Asia/Hong_Kong" if symbol == "^HSI" or symbol.endswith(".HK") else "America/New_York"
-        )
+        facts = usual_facts(symbol) | self.meta | self.facts.get(symbol, {})
+        zone = facts["exchangeTimezoneName"] or "UTC"
+        is_round_the_clock = facts["instrumentType"] in ("CURRENCY", "CRYPTOCURRENCY")
+
+        def stamped(days):
+            opening = pd.Timedelta(hours=0 if is_round_the_clock else 9.5)
+            return (pd.DatetimeIndex(days) + opening).tz_localize(zone).as_unit("s").asi8
+
         if "period1" in params:
             first = pd.Timestamp(params["period1"], unit="s", tz="UTC").tz_convert(zone)
             self.history_requests.append((symbol, first.date()))
@@ -87,38 +178,66 @@ class FakeYahoo(requests.Session):
         if symbol not in self._frames:
             return 404, error_reply("Not Found", "No data found, symbol may be delisted")
 
-        rows = self._frames[symbol]
-        opens = (pd.DatetimeIndex(rows["date"]) + pd.Timedelta(hours=9.5)).tz_localize(zone)
-        stamps = opens.as_unit("s").asi8
-        wanted = (stamps >= params.get("period1", stamps[-1])) & (
-            stamps < params.get("period2", stamps[-1] + 1)
-        )
+        rows, events = self._adjusted(symbol)
+        if symbol in WITHOUT_HISTORY:
+            rows = rows.tail(1)
+        stamps = stamped(rows["date"])
+        since, until = params.get("period1", stamps[-1]), params.get("period2", stamps[-1] + 1)
+        wanted = (stamps >= since) & (stamps < until)
         if not wanted.any():
             return 400, error_reply("Bad Request", "Data doesn't exist for these dates")
 
         def column(name):
-            values = rows[name] if name in rows and rows[name].notna().any() else rows["close"]
-            return [None if pd.isna(value) else float(value) for value in values[wanted]]
+            return [None if np.isnan(value) else value for value in rows[name][wanted].tolist()]
 
         quote = {name: column(name) for name in ("open", "high", "low", "close")}
-        quote["volume"] = [1000] * int(wanted.sum())
+        quote["volume"] = [volume and round(volume) for volume in column("volume")]
         opened = int(stamps[-1])
-        closes = opened + 23_400
+        closes = opened + (86_340 if is_round_the_clock else 23_400)
         if symbol in self.trading:
             closes = int(pd.Timestamp.now("UTC").timestamp()) + 600
         hours = {"timezone": "LOCAL", "gmtoffset": 0, "start": opened, "end": closes}
         meta = {
             "symbol": symbol,
-            "currency": "USD",
-            "instrumentType": "INDEX" if symbol.startswith("^") else "EQUITY",
-            "exchangeTimezoneName": zone,
             "firstTradeDate": int(stamps[0]),
             "regularMarketTime": closes,
             "priceHint": 2,
             "currentTradingPeriod": dict.fromkeys(("pre", "regular", "post"), hours),
             "validRanges": ["1d", "5d", "1mo", "max"],
         }
-        meta = {key: value for key, value in (meta | self.meta).items() if value is not None}
+        meta = {key: value for key, value in (meta | facts).items() if value is not None}
         indicators = {"quote": [quote], "adjclose": [{"adjclose": column("adj_close")}]}
         result = {"meta": meta, "timestamp": stamps[wanted].tolist(), "indicators": indicators}
+        for kind, day, size in events:
+            if since <= (stamp := int(stamped([day])[0])) < until:
+                stated = {"amount": size}
+                if kind == "splits":
+                    stated = {"numerator": size, "denominator": 1.0, "splitRatio": f"{size:g}:1"}
+                listed = result.setdefault("events", {}).setdefault(kind, {})
+                listed[str(stamp)] = {"date": stamp} | stated
         return 200, {"chart": {"result": [result], "error": None}}
+
+    def _adjusted(self, symbol):
+        """The symbol's rows and events as Yahoo gives them, which is in today's shares."""
+        served = self._frames[symbol]
+        rows = pd.DataFrame({"date": served["date"]})
+        usual = dict.fromkeys(PRICES, served["close"])
+        usual["volume"] = 0 if symbol.endswith("=X") else 1000
+        for name, default in usual.items():
+            rows[name] = served[name] if name in served and served[name].notna().any() else default
+        rows = rows.astype(dict.fromkeys(usual, float)).reset_index(drop=True)
+        splits = [event for event in self._events.get(symbol, []) if event[0] == "splits"]
+        for _, day, ratio in splits:
+            rows.loc[rows["date"] < day, PRICES] /= ratio
+            rows.loc[rows["date"] < day, "volume"] *= ratio
+        events, paid = list(splits), {}
+        for kind, day, amount in self._events.get(symbol, []):
+            if kind != "splits":
+                amount /= np.prod([ratio for _, later, ratio in splits if later > day])
+                events.append((kind, day, float(amount)))
+                paid[day] = paid.get(day, 0.0) + amount
+        for day, amount in paid.items():
+            before = rows["date"] < day
+            if before.any():
+                rows.loc[before, "adj_close"] *= 1 - amount / rows["close"][before].iloc[-1]
+        return rows, events
