@@ -6,6 +6,7 @@ lock, and publish warehouse.duckdb by renaming a copy over it. Readers see one c
 
 import os
 import shutil
+import stat
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -17,6 +18,7 @@ import duckdb
 from filelock import FileLock, Timeout
 
 from regimerisk.config.errors import InputError, RegimeriskError
+from regimerisk.sql.permissions import close_to_non_readers, copy_permissions
 from regimerisk.sql.read_only import check_reads
 from regimerisk.sql.schema import check_format, is_current, migrate
 
@@ -29,6 +31,7 @@ _STORAGE_VERSION = "v1.0.0"
 _MEMORY = "1GB"  # past this, a writer drops cached blocks and spills to disk
 # Each checkpoint leaves free blocks behind. Past both of these, the file is written anew.
 _LEAST_WASTE, _WASTED_SHARE = 4_000_000, 0.08
+_OWNER_ONLY = stat.S_IRUSR | stat.S_IWUSR
 _OFFLINE: dict[str, Any] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
@@ -73,6 +76,7 @@ class Warehouse(Database):
     def __init__(self, home: Path) -> None:
         self.home = home
         self.path = home / "private" / "working.duckdb"
+        self._keep_private()
         if not self.path.exists():
             self._create()
         super().__init__(_connect_for_writing(self.path))
@@ -105,7 +109,8 @@ class Warehouse(Database):
         self.connection.commit()
 
     def publish(self) -> None:
-        """Replace warehouse.duckdb with the database as it stands."""
+        """Replace warehouse.duckdb with the database as it stands, and keep its permissions."""
+        self._keep_private()
         self.connection.execute("CHECKPOINT")
         [(free, size)] = self.rows(
             """SELECT free_blocks * block_size, total_blocks * block_size
@@ -117,6 +122,7 @@ class Warehouse(Database):
         try:
             published = self.home / PUBLISHED_NAME
             staged = _copy_beside(self.path, self._clear_stage())
+            copy_permissions(published if published.exists() else self.path, staged)
             _set_aside_log(published)
             try:
                 staged.replace(published)
@@ -158,6 +164,7 @@ class Warehouse(Database):
             WHERE database_name = current_database()"""
         )
         _connect_for_writing(target).close()
+        copy_permissions(self.path, target)
         path = str(target).replace("'", "''")  # ATTACH takes no parameters
         self.rows(f"ATTACH '{path}' AS fresh (STORAGE_VERSION '{_STORAGE_VERSION}')")
         try:
@@ -169,6 +176,14 @@ class Warehouse(Database):
         finally:
             with suppress(duckdb.Error):
                 self.rows("DETACH fresh")
+
+    def _keep_private(self) -> None:
+        """Shut out whoever can't read the published file.
+
+        The folder's mode also guards the logs and spilled rows that DuckDB writes there.
+        """
+        for path in (self.path.parent, self.path):
+            close_to_non_readers(self.home / PUBLISHED_NAME, path)
 
     def _clear_stage(self) -> Path:
         """The path at which files are prepared, free of what a killed process left there."""
@@ -183,6 +198,9 @@ class Warehouse(Database):
         _log_of(self.path).unlink(missing_ok=True)
         if published.exists():
             _copy_beside(published, staged)
+            copy_permissions(published, staged)
+            if not staged.stat().st_mode & stat.S_IWUSR:  # a backup may be read-only
+                staged.chmod(staged.stat().st_mode | _OWNER_ONLY)
         with _connect_for_writing(staged) as connection:
             check_format(connection)
         staged.replace(self.path)
@@ -234,7 +252,7 @@ def open_for_reading(home: Path) -> Iterator[Database]:
             connection = None
         if connection is None:  # a SQL client is writing to it, or an earlier release made it
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-            copy = shutil.copyfile(published, folder / PUBLISHED_NAME)
+            copy = _copy_for_owner(published, folder / PUBLISHED_NAME)
             with _connect_for_writing(copy) as migrating:
                 migrating.begin()
                 migrate(migrating)
@@ -273,10 +291,16 @@ def _set_aside_log(published: Path) -> None:
         _log_of(published).replace(published.parent / "private" / f"client-{time.time_ns()}.wal")
 
 
+def _copy_for_owner(source: Path, target: Path) -> Path:
+    """Copy to a new file that no other user can open."""
+    target.touch(_OWNER_ONLY, exist_ok=False)
+    return shutil.copyfile(source, target)
+
+
 def _copy_beside(source: Path, target: Path) -> Path:
     """Copy and flush to disk, leaving nothing behind on failure."""
     try:
-        shutil.copyfile(source, target)
+        _copy_for_owner(source, target)
         with target.open("rb+") as copy:
             os.fsync(copy.fileno())
     except BaseException:
