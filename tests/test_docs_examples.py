@@ -140,12 +140,13 @@ def test_settings_are_accepted_and_build_their_methods(page, cli):
 
 
 @pytest.mark.parametrize("page", pages_with("sh"), ids=name_of)
+@pytest.mark.slow
 def test_commands_run(page, shell):
     for program, *words in command_lines(page):
         if program == "regimerisk":
             (parse_only if " ".join(words).startswith(ONLY_PARSED) else shell)(*words)
         elif program == "make":
-            targets = re.findall(r"^(\w+):", (ROOT / "Makefile").read_text(), re.M)
+            targets = re.findall(r"^([\w-]+):", (ROOT / "Makefile").read_text(), re.M)
             assert {word for word in words if "=" not in word} <= set(targets)
         elif program == "python":
             assert (ROOT / next(word for word in words if not word.startswith("-"))).is_file()

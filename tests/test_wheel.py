@@ -9,10 +9,13 @@ import zipfile
 from contextlib import closing
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parents[1]
 UV = [sys.executable, "-m", "uv", "--offline", "--quiet"]
 
 
+@pytest.mark.slow
 def test_the_wheel_runs_the_demo_from_another_directory(tmp_path, plain_environment):
     def call(*command):
         done = subprocess.run(

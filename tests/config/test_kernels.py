@@ -66,6 +66,7 @@ def edit(install, name, old, new):
     path.write_text(path.read_text().replace(old, new))
 
 
+@pytest.mark.slow
 def test_an_edit_recompiles_its_callers_alone_and_a_clone_recompiles_nothing(install):
     assert run(install) == [21, ["total", "same"]]
     edit(install, "callee", "SCALE * x", "SCALE + x")
@@ -76,6 +77,7 @@ def test_an_edit_recompiles_its_callers_alone_and_a_clone_recompiles_nothing(ins
     assert run(clone) == [14, []]
 
 
+@pytest.mark.slow
 def test_code_is_cached_under_the_text_that_was_loaded(install):
     script = """
 import importlib, pathlib
@@ -91,6 +93,7 @@ print([before, caller.total(10)])
 
 
 @posix_only
+@pytest.mark.slow
 def test_an_account_with_no_home_and_no_writable_install_has_a_cache(install, tmp_path):
     (install / "regimerisk" / "models" / "__pycache__").touch()  # which stops even root
     nowhere = {"HOME": os.devnull, "XDG_CACHE_HOME": "", "NUMBA_CACHE_DIR": "", "TMPDIR": tmp_path}
@@ -100,6 +103,7 @@ def test_an_account_with_no_home_and_no_writable_install_has_a_cache(install, tm
     assert run(install, **nowhere) == [21, ["total", "same"]]
 
 
+@pytest.mark.slow
 def test_entries_go_after_a_month_without_use(install, tmp_path):
     folder = tmp_path / "cache" / FOLDER_NAME
     run(install)
@@ -113,6 +117,7 @@ def test_entries_go_after_a_month_without_use(install, tmp_path):
     assert kept == ["apart", "callee", "caller", "notes", "recent"]
 
 
+@pytest.mark.slow
 def test_a_lost_folder_stops_nothing_and_the_users_own_cache_is_left_alone(install):
     (install / "mine.py").write_text("import numba\nf = numba.njit(cache=True)(lambda: 1)\n")
     script = """

@@ -14,6 +14,7 @@ ROOT = Path(__file__).parents[2]
 
 
 @pytest.mark.xdist_group("flows")
+@pytest.mark.slow
 def test_prefect_deploys_the_projects_file(prefect_server):
     wanted = yaml.safe_load((ROOT / "prefect.yaml").read_text())["deployments"]
     with get_client(sync_client=True) as client:

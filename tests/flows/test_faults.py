@@ -63,6 +63,7 @@ def sabotage(saboteur, line):
     return next(int(said.split()[1]) for said in saboteur.stdout if said.startswith("status"))
 
 
+@pytest.mark.slow
 def test_kills_and_a_full_disk_lose_nothing_and_the_next_run_reuses_the_work(cli, prices):
     cli("run", "--prices", prices, "--end", "2010-12-31", *QUICK)
     whole = "SELECT count(*), sum(var::DECIMAL(18, 12)), count(DISTINCT run_id) FROM var_forecasts"

@@ -82,6 +82,7 @@ def test_a_missed_run_gives_way_to_one_that_started_after_it_was_due(cli, prices
     assert reuse.overtaking_run(cli.home, plan) is None
 
 
+@pytest.mark.slow
 def test_two_dask_workers_give_the_numbers_of_threads(cli, prices):
     cli("run", "--prices", prices, *METHODS)
     with (cli.home / "regimerisk.toml").open("a") as config:

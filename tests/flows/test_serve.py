@@ -167,6 +167,7 @@ def look_at_artifacts(served, run_id):
     assert faults == []
 
 
+@pytest.mark.slow
 def test_a_schedule_fires_a_run_and_sigterm_ends_everything(
     serve, cli, prices, office, proxy, monkeypatch
 ):
@@ -237,6 +238,7 @@ def test_a_schedule_fires_a_run_and_sigterm_ends_everything(
     eventually(lambda: not living(family))
 
 
+@pytest.mark.slow
 def test_a_killed_serve_leaves_no_process_and_no_open_run(serve, cli, office, proxy):
     cli.home.mkdir()
     (cli.home / "mine.py").write_text(SLEEPER)

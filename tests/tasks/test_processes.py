@@ -63,6 +63,7 @@ with processes.process_pool(2):
 """
 
 
+@pytest.mark.slow
 def test_a_scripts_own_class_reaches_a_worker_which_ends_with_its_killed_parent(tmp_path):
     (script := tmp_path / "unguarded.py").write_text(ORPHANING)
     with subprocess.Popen([sys.executable, script], stdout=subprocess.PIPE) as parent:
