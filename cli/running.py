@@ -58,7 +58,8 @@ def run(
         typer.Option(metavar="FILE", help="A holdings file to measure too. Repeatable."),
     ] = None,
     currency: Annotated[
-        str | None, typer.Option(metavar="CODE", help="The books' currency, such as HKD.")
+        str | None,
+        typer.Option(metavar="CODE", help="Convert books, portfolios and strategies into this."),
     ] = None,
     full: Annotated[
         bool, typer.Option("--full", help="Fetch and compute all again, and check the store.")

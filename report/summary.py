@@ -2,11 +2,16 @@
 
 from dataclasses import dataclass
 
+from regimerisk.report.currencies import (
+    conversion_warnings,
+    portfolio_currency_notes,
+    universe_currency,
+)
 from regimerisk.report.every_origin import backtest_columns
 from regimerisk.report.facts import Facts
 from regimerisk.report.morning import MorningNote, morning_note
 from regimerisk.report.notes import run_notes
-from regimerisk.report.tables import Table, interval, level, percent, ratio
+from regimerisk.report.tables import Table, interval, level, percent, ratio, shortened
 from regimerisk.report.timing import TIMING_PROMISE, timed_strategies
 from regimerisk.sql.warehouse import Database
 
@@ -29,6 +34,7 @@ def summarise(database: Database, run_id: str) -> Summary:
     facts, notes, morning = Facts(database, run_id), run_notes(database, run_id), None
     if "risk" in facts.settings:
         morning = morning_note(facts)
+        notes = shortened(conversion_warnings(facts) + portfolio_currency_notes(facts), 3) + notes
         if len(facts.risks) * len(facts.models) > _MOST_BACKTESTS or _others(facts)[_MOST_OTHERS:]:
             notes.insert(0, THE_REST)
         tables = [_risk(facts), _backtests(facts), _strategies(facts)]
@@ -88,7 +94,8 @@ def _risk(facts: Facts) -> Table:
     cells = []
     for symbol in shown:
         risk, regime = facts.risks[symbol], facts.regimes.get(symbol)
-        row = [symbol, str(risk.origin), regime.name if regime else "-"]
+        name = f"{symbol} ({risk.currency})" if risk.currency else symbol
+        row = [name, str(risk.origin), regime.name if regime else "-"]
         row += [f"{percent(var)} / {percent(es)}" for var, es in risk.by_horizon.values()]
         morning = facts.coming_open.get(symbol)
         row.append(f"{percent(morning.var)} / {percent(morning.es)}" if morning else "-")
@@ -158,4 +165,13 @@ def _strategies(facts: Facts) -> Table:
         row = [universe, strategy, ratio(sharpe), interval(low, high)]
         row += [*(percent(rate, 1) for rate in rates), constant.get((universe, strategy), "")]
         cells.append(tuple(row[: len(columns)]))
-    return Table("Strategies, a year after costs", tuple(columns), cells)
+    title = _strategies_title(facts, sorted({universe for universe, *_ in rows}))
+    return Table(title, tuple(columns), cells)
+
+
+def _strategies_title(facts: Facts, universes: list[str]) -> str:
+    title = "Strategies, a year after costs"
+    said = {name: words for name in universes if (words := universe_currency(facts, name))}
+    if len(said) == len(universes) and len(shared := set(said.values())) == 1:
+        return f"{title}, {shared.pop()}"
+    return title + "".join(f"; {name} {words}" for name, words in said.items())

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from regimerisk.config.errors import InputError
 from regimerisk.config.options import parse_options
-from regimerisk.config.settings import BookSettings, Settings
+from regimerisk.config.settings import BookSettings, DataSettings, Settings
 from regimerisk.data.calendars import calendar_name
 from regimerisk.data.demo import DEMO_BOOK
 from regimerisk.data.holdings import read_book
@@ -19,7 +19,8 @@ from regimerisk.sql.warehouse import Warehouse
 def with_books(settings: Settings, files: Sequence[str], currency: str | None) -> Settings:
     """Add a book for each file, named by its stem. A configured book of that name lends its keys.
 
-    `currency` is that of the files' books, or with no file, of the configured ones.
+    `currency` becomes the run's. It also replaces that of the files' books, or with no file, that
+    of the configured ones.
     """
     books = {name: book.model_dump() for name, book in settings.books.items()}
     paths: dict[str, Path] = {}
@@ -30,8 +31,8 @@ def with_books(settings: Settings, files: Sequence[str], currency: str | None) -
             )
         books[path.stem] = books.get(path.stem, {}) | {"file": path}
     if currency is not None:
-        if not books:
-            raise InputError("--currency is a book's currency; name its file with --book")
+        values = settings.data.model_dump(exclude_unset=True) | {"currency": currency}
+        settings = settings.model_copy(update={"data": parse_options(DataSettings, values, "data")})
         for name in paths or books:
             books[name]["currency"] = currency
     parsed = {name: parse_options(BookSettings, books[name], f"books.{name}") for name in books}
@@ -54,8 +55,9 @@ def read_books(settings: Settings) -> dict[str, Book]:
 
 
 def book_options(settings: Settings, name: str) -> BookSettings:
-    """The demo's book has no file and no table in the config."""
-    return settings.books.get(name) or BookSettings(file=Path(name))
+    """A book that is given no currency takes the run's. The demo's has no table in the config."""
+    options = settings.books.get(name) or BookSettings(file=Path(name))
+    return options.model_copy(update={"currency": options.currency or settings.data.currency})
 
 
 def book_symbols(

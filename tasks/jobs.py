@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from regimerisk.config.errors import RegimeriskError
 from regimerisk.sql.results import generation
 from regimerisk.sql.runs import Run
+from regimerisk.tasks.conversion import Conversion
 from regimerisk.tasks.plan import Plan
 from regimerisk.tasks.risk_jobs import RiskJob, risk_jobs
 from regimerisk.tasks.stage import say
@@ -28,8 +29,10 @@ class Jobs:
 def make_jobs(run: Run, plan: Plan, market: Market, reuse: bool) -> Jobs:
     """The work that the prices allow. What they don't is recorded, and none at all is a failure."""
     skipped: list[tuple[str | None, str]] = []
-    risk = risk_jobs(run, plan, market, skipped) if plan.models else []
-    portfolios = strategy_jobs(run, plan, market, skipped) if plan.strategies else []
+    conversion = Conversion(plan.settings, market)
+    risk = risk_jobs(run, plan, market, conversion, skipped) if plan.models else []
+    portfolios = strategy_jobs(run, plan, market, conversion, skipped) if plan.strategies else []
+    conversion.store(run)
     add_findings(run, "not_modelled", "skipped", skipped)
     reasons = [f"{symbol}: {why}" if symbol else why for symbol, why in skipped]
     if skipped and not (risk or portfolios or plan.settings.books):

@@ -9,6 +9,7 @@ from regimerisk.models.risk.fixed_portfolio import portfolio_series
 from regimerisk.models.risk.interface import RiskModel
 from regimerisk.sql.results import generation, known_blocks
 from regimerisk.sql.runs import Run
+from regimerisk.tasks.conversion import Conversion
 from regimerisk.tasks.plan import Plan
 from regimerisk.tasks.validate import Market
 
@@ -26,7 +27,11 @@ class RiskJob:
 
 
 def risk_jobs(
-    run: Run, plan: Plan, market: Market, skipped: list[tuple[str | None, str]]
+    run: Run,
+    plan: Plan,
+    market: Market,
+    conversion: Conversion,
+    skipped: list[tuple[str | None, str]],
 ) -> list[RiskJob]:
     settings, known, jobs = plan.settings.risk, known_blocks(run.warehouse), []
     current = generation(run.warehouse)
@@ -34,8 +39,11 @@ def risk_jobs(
     for name, weights in settings.portfolios.items():
         if name in market.prices:
             raise InputError(f"risk.portfolios.{name}: a symbol has this name; choose another")
+        held = market.prices.select(symbol for symbol in weights if symbol in market.prices)
+        if len(held) == len(weights):
+            held = conversion.of_portfolio(name, held)
         try:
-            series[name] = portfolio_series(name, market.prices, weights)
+            series[name] = portfolio_series(name, held, weights)
         except InputError as error:
             skipped.append((name, f"no forecast of this portfolio, as {error}"))
     for symbol, each in series.items():

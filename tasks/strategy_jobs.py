@@ -11,6 +11,7 @@ from regimerisk.models.portfolio.engine.universe import Universe, build_universe
 from regimerisk.models.portfolio.interface import SIGNAL_TAIL
 from regimerisk.sql.results import generation, known_decisions, one_day_var
 from regimerisk.sql.runs import Run
+from regimerisk.tasks.conversion import Conversion
 from regimerisk.tasks.plan import Plan, identity
 from regimerisk.tasks.risk_jobs import MOST_SERIES_UNASKED
 from regimerisk.tasks.validate import Market
@@ -27,7 +28,8 @@ class StrategyJob:
     generation: int
     known: dict[int, Decision]
     prices: Prices | None = None
-    """For a strategy with a timing, as are the `signals` that the run has made already."""
+    """For a strategy with a timing, as are the `signals` that the run has made already. Both are
+    in each market's own currency."""
     signals: dict[str, pd.Series] = field(default_factory=dict)
 
     @property
@@ -41,7 +43,11 @@ class StrategyJob:
 
 
 def strategy_jobs(
-    run: Run, plan: Plan, market: Market, skipped: list[tuple[str | None, str]]
+    run: Run,
+    plan: Plan,
+    market: Market,
+    conversion: Conversion,
+    skipped: list[tuple[str | None, str]],
 ) -> list[StrategyJob]:
     settings, jobs = plan.settings.portfolio, []
     current, rates = generation(run.warehouse), market.riskless_rates
@@ -57,7 +63,11 @@ def strategy_jobs(
     for universe, symbols in (("indices", indices), ("stocks", stocks)):
         if not symbols:
             continue
-        offered = prices.select(symbols)
+        local = prices.select(symbols)
+        offered = conversion.of_universe(universe, local)
+        if not any(len(each.days) for each in offered.values()):
+            skipped.append((None, f"No strategy ran on the {universe}, as no close has a rate"))
+            continue
         shared = market_of(offered, settings, rates)
         if (days := len(shared.dates)) <= settings.window:
             why = f"{days:,} days are too few for a portfolio.window of {settings.window:,}"
@@ -74,9 +84,9 @@ def strategy_jobs(
                     continue
             liability = strategy.liability()
             followed = prices.get(liability.symbol or "") if liability else None
-            owed = followed.closes if followed else None
+            owed = conversion.of_liability(name, followed).closes if followed else None
             job = StrategyJob(universe, name, strategy, assets, owed, current, {})
-            job = replace(job, prices=offered) if strategy.timing() else job
+            job = replace(job, prices=local) if strategy.timing() else job
             jobs.append(replace(job, known=known_decisions(run.warehouse, job.series)))
         has_indices = True
     return sorted(jobs, key=lambda job: job.universe != "stocks")  # the longest work first

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from regimerisk.config.errors import InputError
 from regimerisk.config.settings import PortfolioSettings
 from regimerisk.models.arrays import BoolArray, FloatArray, IntArray
-from regimerisk.models.markets.calendar import Days, Exchange
+from regimerisk.models.markets.calendar import FIVE_DAYS, Days, Exchange, count_sessions
+from regimerisk.models.markets.converted import ConvertedSeries
 from regimerisk.models.markets.prices import LONG_GAP, Kind, Prices, PriceSeries
 from regimerisk.models.markets.shared_days import ends_shared_day
 from regimerisk.models.markets.suspects import LastingMoves, quarantine
@@ -36,6 +37,10 @@ class Market:
     """Simple returns since the asset's previous close; zero without a close, and at the first."""
     price_ages: NDArray[np.int16]
     """The asset's own sessions since its latest close, and -1 before its first."""
+    first_rows: IntArray
+    """By asset, the row from which its history counts as whole, once it has had a close."""
+    is_unchanged: BoolArray
+    """Where the price did not move in the asset's own currency, or has no close."""
     is_session: BoolArray
     """False on the holidays of the asset's exchange."""
     can_trade: BoolArray
@@ -107,11 +112,12 @@ def build_market(
     days, shape = days_of(dates), (len(dates), len(series))
     returns, ages = np.zeros(shape), np.zeros(shape, np.int16)
     is_session, can_trade, reopens, suspect = (np.zeros(shape, np.bool_) for _ in range(4))
+    is_unchanged = np.zeros(shape, np.bool_)
     printed = {}
     lasting: list[tuple[int, int, float]] = []
     for asset, each in enumerate(series.values()):
         rows, missed = each.latest_rows(days), each.sessions_missed(days)
-        last_prices = np.append(each.closes.to_numpy(np.float64), np.nan)[rows]
+        last_prices = _last_prices(each, rows)
         moves = np.nan_to_num(np.append(0.0, last_prices[1:] / last_prices[:-1] - 1))
         has_close = np.diff(rows, prepend=-1) > 0
         is_fresh, spans_gap = has_close & (missed == 0), _spans_gap(each, rows, days)
@@ -124,6 +130,10 @@ def build_market(
             printed[asset], suspect[:, asset] = (moves[touched], is_fresh[touched]), touched
         returns[:, asset], can_trade[:, asset], reopens[:, asset] = believed, tradable, spans_gap
         ages[:, asset] = np.minimum(missed, np.iinfo(np.int16).max)
+        is_unchanged[:, asset] = believed == 0
+        if isinstance(each, ConvertedSeries):  # a moving rate must not hide a stale price
+            local = _last_prices(each.local, each.local.latest_rows(days))
+            is_unchanged[1:, asset] |= local[1:] == local[:-1]
         is_due = np.diff(missed, prepend=-1) > 0 if each.exchange else True
         is_session[:, asset] = has_close | is_due
     return Market(
@@ -135,6 +145,8 @@ def build_market(
         years=(days - days[0]).view(np.int64) / DAYS_PER_YEAR,
         returns=returns,
         price_ages=ages,
+        first_rows=np.array([_first_row(each, days) for each in series.values()]),
+        is_unchanged=is_unchanged,
         is_session=is_session,
         can_trade=can_trade,
         reopens=reopens,
@@ -162,6 +174,29 @@ def _shared_dates(prices: Prices, given: pd.Index | None) -> pd.DatetimeIndex:
     if dates.empty:
         raise InputError("there are no dates of prices")
     return dates
+
+
+def _last_prices(series: PriceSeries, rows: IntArray) -> FloatArray:
+    """The closes at the series' latest `rows`, and NaN before its first."""
+    return np.append(series.closes.to_numpy(np.float64), np.nan)[rows]
+
+
+def _first_row(series: PriceSeries, days: Days) -> int:
+    """The row of the first close, or of the holidays that lead up to it.
+
+    Prices that are cut at one date start on different days if a market was shut then. So a series
+    that starts within `MAX_PRICE_AGE` sessions of the first row starts with it.
+    """
+    if not len(series.days):
+        return len(days)
+    earlier = days[days < series.days[0]]
+    missed = np.arange(len(earlier), 0, -1)  # with no known exchange, every row is a session
+    if series.exchange:
+        eves = np.full(len(earlier), series.days[0] - 1)
+        missed = count_sessions(earlier - 1, eves, FIVE_DAYS, series.exchange)
+    if len(earlier) and missed[0] <= MAX_PRICE_AGE:
+        return 0
+    return int(np.count_nonzero(missed))
 
 
 def _spans_gap(series: PriceSeries, rows: IntArray, days: Days) -> BoolArray:

@@ -4,8 +4,8 @@ import numpy as np
 
 from regimerisk.config.errors import InputError
 from regimerisk.models.arrays import FloatArray
-from regimerisk.models.books.currencies import DOLLAR, main_unit, rate_symbol
 from regimerisk.models.markets.calendar import Days
+from regimerisk.models.markets.currencies import DOLLAR, main_unit, rate_symbol, traded_as
 from regimerisk.models.markets.prices import Prices, PriceSeries
 
 Leg = tuple[PriceSeries, int]
@@ -13,36 +13,55 @@ Leg = tuple[PriceSeries, int]
 
 
 class Rates:
-    """Converts into one currency. `used` gathers the series that it has read."""
+    """Converts into one currency.
+
+    `used` gathers the series that it has read, and `stand_ins` each currency that had no rate and
+    took another's, such as {"CNH": "CNY"}.
+    """
 
     def __init__(self, prices: Prices, currency: str) -> None:
         self.prices, self.currency = prices, currency
         self.used: dict[str, PriceSeries] = {}
+        self.stand_ins: dict[str, str] = {}
         self._on_day: dict[tuple[str, np.datetime64], float] = {}
 
     def has(self, currency: str) -> bool:
         try:
-            self.legs(currency)
+            self._route(currency)
         except InputError:
             return False
         return True
 
     def legs(self, currency: str) -> list[Leg]:
-        source, target = main_unit(currency)[0], self.currency
+        legs, stand_ins = self._route(currency)
+        self.stand_ins |= stand_ins
+        return legs
+
+    def _route(self, currency: str) -> tuple[list[Leg], dict[str, str]]:
+        """The legs by the currencies' own rates, or else with stand-ins, and those stand-ins."""
+        pair = main_unit(currency)[0], self.currency
+        if (legs := self._between(*pair)) is not None:
+            return legs, {}
+        source, target = (each if self._stored(each, DOLLAR) else traded_as(each) for each in pair)
+        if (legs := self._between(source, target)) is not None:
+            taken = zip(pair, (source, target), strict=True)
+            return legs, {own: other for own, other in taken if own != other}
+        foreign = (each for each in (source, target) if each != DOLLAR)
+        missing = [rate_symbol(each) for each in foreign if not self._stored(each, DOLLAR)]
+        raise InputError(
+            f"converting {pair[0]} to {pair[1]} needs the exchange rate {' and '.join(missing)}, "
+            "which is not among the prices"
+        )
+
+    def _between(self, source: str, target: str) -> list[Leg] | None:
         if source == target:
             return []
         pairs = [pair for pair in ((source, DOLLAR), (DOLLAR, target)) if pair[0] != pair[1]]
         crossed = [leg for pair in pairs if (leg := self._stored(*pair))]
         if len(crossed) == len(pairs):
             return crossed
-        if direct := self._stored(source, target):
-            return [direct]
-        foreign = (each for each in (source, target) if each != DOLLAR)
-        missing = [rate_symbol(each) for each in foreign if not self._stored(each, DOLLAR)]
-        raise InputError(
-            f"converting {source} to {target} needs the exchange rate {' and '.join(missing)}, "
-            "which is not among the prices"
-        )
+        direct = self._stored(source, target)
+        return [direct] if direct else None
 
     def over(self, currency: str, days: Days) -> FloatArray:
         """One unit's worth at each day's latest rate. Before a series starts, its first rate."""

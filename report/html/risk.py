@@ -3,6 +3,7 @@
 from typing import Any
 
 from regimerisk.models.backtests.verdict import COUNT_LEVEL, STRICT_LEVEL
+from regimerisk.report.currencies import conversion_warnings, portfolio_currency_notes
 from regimerisk.report.every_origin import backtest_columns, have_every_origin
 from regimerisk.report.facts import MOST_DAYS, MOST_ROWS, Facts, judged
 from regimerisk.report.html.charts import BLACK, BLUE, GREY, VERMILION, line, points
@@ -65,7 +66,10 @@ def outlook(facts: Facts) -> Section:
     blocks: list[Block] = [*facts.selection(), Columns(fans)] if fans else []
     if facts.risks:
         every = risk_table(facts, list(facts.risks)[:MOST_ROWS], "Every series")
-        blocks = [pre_open_table(facts), every, *blocks]
+        notes = portfolio_currency_notes(facts)
+        if facts.settings["risk"].get("portfolios"):
+            notes += conversion_warnings(facts)
+        blocks = [pre_open_table(facts), every, *map(Text, shortened(notes)), *blocks]
     return Section("The days ahead", blocks)
 
 

@@ -1,5 +1,6 @@
 """How each strategy did after costs."""
 
+from regimerisk.report.currencies import conversion_warnings, universe_currency
 from regimerisk.report.facts import Facts
 from regimerisk.report.html.charts import line
 from regimerisk.report.html.page import Block, Bullets, Chart, Section, Table, Text
@@ -22,9 +23,15 @@ def strategies(facts: Facts) -> Section:
             blocks.append(Text(SURVIVORSHIP, "warn"))
         blocks += [_metrics(facts, universe), _timing(facts, universe), *_paths(facts, universe)]
     if blocks:
+        blocks = [*(Text(line, "warn") for line in conversion_warnings(facts)), *blocks]
         notes = shortened(strategy_notes(facts.database, facts.run_id), 40)
         blocks += [_surplus(facts), Bullets("Loss limits, suspect prices and failures", notes)]
     return Section("Strategies", blocks)
+
+
+def _after_costs(facts: Facts, universe: str) -> str:
+    currency = universe_currency(facts, universe)
+    return f"{universe}, after costs, {currency}" if currency else f"{universe}, after costs"
 
 
 def _metrics(facts: Facts, universe: str) -> Table:
@@ -53,7 +60,7 @@ def _metrics(facts: Facts, universe: str) -> Table:
             )
         )
     return Table(
-        f"Results on the {universe}, after costs",
+        f"Results on the {_after_costs(facts, universe)}",
         (
             *("Strategy", "Return a year", "Volatility", "Worst fall", "Costs a year", "Sharpe"),
             *("Over equal weights", "Deflated Sharpe", "Break-even cost", "Suspect days"),

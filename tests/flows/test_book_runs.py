@@ -38,7 +38,7 @@ def test_a_bad_book_is_refused_before_any_work(cli, tmp_path):
     assert "there is no file" in cli("run", "--book", tmp_path / "gone.csv", status=2).err
     (tmp_path / "empty.csv").write_text("")
     assert "empty.csv" in cli("run", "--book", tmp_path / "empty.csv", status=2).err
-    assert "--book" in cli("run", "--currency", "HKD", status=2).err
+    assert "three letters" in cli("run", "--currency", "dollars", status=2).err
     assert not (cli.home / "warehouse.duckdb").exists()
 
 

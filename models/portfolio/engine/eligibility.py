@@ -33,7 +33,7 @@ def exclusions(market: Market, rows: IntArray, settings: PortfolioSettings) -> N
     reasons = np.zeros((len(rows), len(market.symbols)), np.int8)
     for asset, kind in enumerate(market.kinds):
         ages, is_session = market.price_ages[:, asset], market.is_session[:, asset]
-        is_unchanged = is_session & (market.returns[:, asset] == 0)
+        is_unchanged = is_session & market.is_unchanged[:, asset]
         stale_shares = [
             window_sums(is_unchanged, rows, days) / window_sums(is_session, rows, days).clip(1)
             for days in (settings.window, recent)
@@ -42,7 +42,7 @@ def exclusions(market: Market, rows: IntArray, settings: PortfolioSettings) -> N
             ages[rows] < 0,
             np.full(len(rows), kind == "exchange_rate"),
             ages[rows] > MAX_PRICE_AGE,
-            ages[rows - settings.window] < 0,
+            rows - settings.window < market.first_rows[asset],
             window_sums(market.suspect[:, asset], rows, recent) > 0,
             np.maximum(*stale_shares) > settings.max_stale_share,
         ]

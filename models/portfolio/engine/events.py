@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from regimerisk.models.arrays import BoolArray, IntArray
+from regimerisk.models.markets.currencies import main_unit
 from regimerisk.models.markets.market import Market
 from regimerisk.models.markets.prices import LONG_GAP
 from regimerisk.models.portfolio.engine.accounting import Ledger
@@ -27,7 +28,7 @@ def universe_events(market: Market, rows: IntArray, reasons: NDArray[np.int8]) -
         events.append((rows[decision], market.symbols[asset], kind, REASONS[reason]))
     seen: set[str] = set()
     for row, eligible in zip(rows, reasons == ELIGIBLE, strict=True):
-        currencies = {each for each in compress(market.currencies, eligible) if each}
+        currencies = {main_unit(each)[0] for each in compress(market.currencies, eligible) if each}
         if len(currencies) > 1 and not currencies <= seen:
             seen |= currencies
             detail = f"returns are in each asset's own currency ({', '.join(sorted(seen))})"
