@@ -1,7 +1,8 @@
 """Judge a price frame, and return the prices that models may use with what was found.
 
-Cleaning never looks ahead: a row is dropped only for what was known on its day. What takes later
-prices to see, such as a spike that reverses, is flagged and kept, so real crashes stay in.
+A row is dropped only for what was known by the next close. So the series up to any close that stays
+depends on nothing later, and nor does a forecast made there. A spike that may be real is flagged
+and kept, so crashes stay in.
 """
 
 from collections.abc import Collection, Mapping, Sequence
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 from regimerisk.config.errors import InputError
 from regimerisk.data.calendars import calendar_name
 from regimerisk.data.frames import DATE_TYPE
-from regimerisk.data.rules import cleaning, nature, patterns, series, sessions, shut
+from regimerisk.data.rules import cleaning, exchange_rates, nature, patterns, series, sessions, shut
 from regimerisk.data.rules.expectations import Judge, PlainJudge
 from regimerisk.data.rules.findings import Finding, Rows, findings_frame
 
@@ -83,6 +84,8 @@ def _apply_rules(
     rows, findings = cleaning.duplicate_dates(judge, rows)
     price, found = series.choose_prices(rows)
     findings += found
+    unfinished, openings = exchange_rates.unfinished_bars(rows, price)
+    rows, price = rows.without(unfinished), np.delete(price, unfinished)
     misfits, doubts = nature.other_series(rows, price, known_prices)
     rows, price = _without_series(rows, price, misfits)
     schedule = sessions.match_calendars(rows, calendar_names)
@@ -97,6 +100,13 @@ def _apply_rules(
         findings += sessions.extra_sessions(judge, rows, schedule, price)
     dropped = np.union1d(unusable, filled)
     negatives_before = np.delete(np.cumsum(price < 0, dtype=np.int32), dropped)
+    rows, price = rows.without(dropped), np.delete(price, dropped)
+    price, found = exchange_rates.true_closes(rows, price, openings)
+    findings += found
+    slips, found = patterns.slips_of_unit(rows, price)
+    findings += found
+    dropped = np.union1d(np.flatnonzero(np.isnan(price)), slips)
+    negatives_before = np.delete(negatives_before, dropped)
     rows, price = rows.without(dropped), np.delete(price, dropped)
 
     moves: list[Finding] = []

@@ -119,7 +119,7 @@ def fetch_yahoo(
     for symbol in failures.keys() & held.keys():
         failures[symbol] += f"; stored prices are stale since {held[symbol]['date'].max().date()}"
     load = YahooLoad(
-        join_prices([history.prices for history in histories.values()]),
+        join_prices([history.rows for history in histories.values()]),
         "yahoo",
         tuple(f"{name}: {note}" for name, history in histories.items() for note in history.notes),
         failures,
@@ -239,6 +239,8 @@ def _attempt(wanted: Wanted, start: dt.date, end: dt.date | None, session: Any) 
     calendar = replace(wanted, record=security).calendar
     now = _now().tz_convert(stamps.tz)
     unfinished = prices["date"] >= _first_unfinished_day(calendar, hours, now)
+    is_opening = unfinished & (security.kind == "exchange_rate")
+    opening = price_frame(prices.loc[is_opening, ["symbol", "date", "open"]].dropna().head(1))
     if unfinished.any():
         notes += ("today's bar was left out, because its close is not final",)
         prices = prices[~unfinished]
@@ -246,7 +248,7 @@ def _attempt(wanted: Wanted, start: dt.date, end: dt.date | None, session: Any) 
         raise NoPricesError(_NONE_IN_RANGE)
     listed = metadata.get("firstTradeDate")
     listed = listed.date() if isinstance(listed, pd.Timestamp) else None
-    return History(prices, listed, notes, null_days, security)
+    return History(prices, listed, notes, null_days, security, opening)
 
 
 def _escaped(symbol: str) -> str:

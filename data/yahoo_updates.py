@@ -34,10 +34,18 @@ class History:
     """Sessions that the reply lists with no price."""
     security: Security
     """What the reply states, with the splits from its first day to today."""
+    opening: pd.DataFrame
+    """The open alone of an exchange rate's unfinished bar, which is where the day before ended."""
     whole_from: dt.date | None = None
     """The first day asked for, if the whole history was."""
     replaces: bool = False
     """Whether it takes the place of all the stored days."""
+
+    @property
+    def rows(self) -> pd.DataFrame:
+        """All that is to be stored."""
+        opening = self.opening[self.opening["date"] > self.prices["date"].max()]
+        return join_prices([self.prices, opening]) if len(opening) else self.prices
 
 
 @dataclass(frozen=True)

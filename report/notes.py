@@ -7,6 +7,7 @@ _NOTED_RULES = (
     ["unit_change", "unadjusted_split", "sparse_stretch"],
     ["non_positive_price", "infinite_price"],
     ["long_gap", "filled_day"],
+    ["false_print"],
 )
 SURVIVORSHIP = (
     "Survivorship: a list of stocks drawn up today leaves out those that failed, which flatters "

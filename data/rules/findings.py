@@ -17,7 +17,7 @@ class Finding(NamedTuple):
     date: np.datetime64 | None
     rule: str
     severity: Literal["info", "warning", "error"]
-    action: Literal["kept", "dropped_row", "dropped_range", "set_aside"]
+    action: Literal["kept", "dropped_row", "dropped_range", "replaced_close", "set_aside"]
     detail: str
 
 
@@ -52,6 +52,13 @@ class Rows:
 
     def at(self, row: int) -> tuple[str, Any]:
         return self.symbols[self.code[row]], self.day[row]
+
+    def spans(self) -> Iterator[tuple[str, slice]]:
+        """Each symbol that has any rows, and where they lie."""
+        ends = np.cumsum(self.count()).tolist()
+        for symbol, start, end in zip(self.symbols, [0, *ends], ends, strict=False):
+            if end > start:
+                yield symbol, slice(start, end)
 
     def runs(self, positions: Positions) -> Iterator[tuple[int, int]]:
         """The first and last of each stretch of neighbouring `positions` within one symbol."""

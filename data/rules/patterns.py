@@ -1,15 +1,15 @@
-"""Suspect movements. Only later prices reveal them, so they are flagged and never removed."""
+"""Suspect movements. Real crashes look much the same, so all but the impossible are kept."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from regimerisk.data.rules.expectations import Judge
+from regimerisk.data.rules.expectations import Judge, Positions
 from regimerisk.data.rules.findings import Finding, Rows
 from regimerisk.data.symbols import is_index
+from regimerisk.models.markets import false_prints
 
 STALE_DAYS = 5  # equal prices in a row
-SPIKE_FACTOR = 1.2  # a price this many times above or below the day before's
-SPIKE_REMAINDER = 0.25  # the share of the log move that may be left, either way, a day later
+SPIKE_VOLATILITIES = 10.0
 UNITS = (100, 1000)
 UNIT_TOLERANCE = 0.25  # of the log return, for that day's own move
 SPLITS = (1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50)
@@ -34,17 +34,40 @@ def stale_runs(judge: Judge, rows: Rows, price: NDArray[np.float64]) -> list[Fin
 def reversing_spikes(
     judge: Judge, rows: Rows, price: NDArray[np.float64], follows_gap: NDArray[np.bool_]
 ) -> list[Finding]:
-    move, reverses = _moves(rows, price, follows_gap)
-    reversed_move = np.where(reverses, np.abs(move), 0.0)
+    sizes = np.zeros(len(price))
+    for _, span in rows.spans():
+        sizes[span] = false_prints.spike_sizes(rows.day[span], price[span])
+    sizes[follows_gap | np.roll(follows_gap, -1)] = 0.0
     findings = []
-    for row in judge.outside("reversed_move", reversed_move, max_value=float(np.log(SPIKE_FACTOR))):
-        before, peak, after = price[row - 1 : row + 2].tolist()
-        detail = (
-            f"the price goes from {before:.7g} to {peak:.7g} ({peak / before - 1:+.0%}) "
-            f"and back to {after:.7g}"
-        )
+    for row in judge.outside("spike_volatilities", sizes, max_value=SPIKE_VOLATILITIES):
+        detail = f"{_there_and_back(price[row - 1 : row + 2])}, {sizes[row]:.0f} daily volatilities"
         findings.append(Finding(*rows.at(row), "reversing_spike", "warning", "kept", detail))
     return findings
+
+
+def slips_of_unit(rows: Rows, price: NDArray[np.float64]) -> tuple[Positions, list[Finding]]:
+    """The lone closes in another unit than their neighbours, as pounds among pence."""
+    positions, findings = [], []
+    for symbol, span in rows.spans():
+        days, closes = rows.day[span], price[span]
+        for row in np.flatnonzero(false_prints.slips_of_unit(days, closes)):
+            positions.append(span.start + row)
+            findings.append(false_print(symbol, days[row], closes[row - 1 : row + 2]))
+    return np.array(positions, dtype=np.intp), findings
+
+
+def false_print(symbol: str, day: np.datetime64, closes: NDArray[np.float64]) -> Finding:
+    """The finding for the middle one of three closes."""
+    detail = f"{_there_and_back(closes)}, so the day is dropped as a false print"
+    return Finding(symbol, day, "false_print", "warning", "dropped_row", detail)
+
+
+def _there_and_back(closes: NDArray[np.float64]) -> str:
+    before, peak, after = closes.tolist()
+    return (
+        f"the price goes from {before:.7g} to {peak:.7g} ({peak / before - 1:+.0%}) "
+        f"and back to {after:.7g}"
+    )
 
 
 def changes_of_scale(
@@ -92,4 +115,4 @@ def _moves(
     """Each row's log return, NaN across a long gap, and whether the next day undoes it."""
     logs = np.log(price)
     move = np.where(rows.continues() & ~follows_gap, logs - np.roll(logs, 1), np.nan)
-    return move, np.abs(move + np.roll(move, -1)) <= SPIKE_REMAINDER * np.abs(move)
+    return move, np.abs(move + np.roll(move, -1)) <= false_prints.REMAINDER * np.abs(move)
