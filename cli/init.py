@@ -33,12 +33,13 @@ def init(
 def full_template() -> str:
     """The template with a table for each group of settings, model, strategy and study."""
     from regimerisk.config.options import Options
-    from regimerisk.config.settings import BookSettings, Settings
+    from regimerisk.config.settings import BookSettings, SecuritySettings, Settings
     from regimerisk.config.template import config_template
     from regimerisk.models.registry import RISK_MODELS, STRATEGIES, STUDIES
 
     sections = {name: type(group) for name, group in Settings() if isinstance(group, Options)}
     sections["books.mine"] = BookSettings
+    sections['securities."CSPX.L"'] = SecuritySettings
     for registry in (RISK_MODELS, STRATEGIES, STUDIES):
         sections |= {f"{registry.section}.{name}": registry.find(name) for name in registry.targets}
     return config_template({name: kind for name, kind in sections.items() if kind.model_fields})

@@ -34,7 +34,15 @@ def load_settings(
     for section, chosen in overrides.items():
         chosen = {key: value for key, value in chosen.items() if value is not None}
         values[section] = {**values.get(section, {}), **chosen}
-    return parse_options(Settings, values)
+    return _with_stated_indices(parse_options(Settings, values))
+
+
+def _with_stated_indices(settings: Settings) -> Settings:
+    """A security of kind index is one of data.indices, which is where its readers look."""
+    stated = [symbol for symbol, each in settings.securities.items() if each.kind == "index"]
+    indices = tuple(dict.fromkeys([*settings.data.indices, *stated]))
+    data = settings.data.model_copy(update={"indices": indices})
+    return settings.model_copy(update={"data": data}) if stated else settings
 
 
 def _read(path: Path) -> dict[str, Any]:

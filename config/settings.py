@@ -10,6 +10,9 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 from regimerisk.config.options import Options
 
 Source = Literal["yahoo", "demo", "file"]
+SecurityKind = Literal[
+    "stock", "fund", "index", "exchange_rate", "coin", "future", "option", "bond"
+]
 RateBasis = Literal["auto", "yield", "discount"]
 YAHOO_START = dt.date(1999, 12, 31)
 """Refits are counted from a series' first day, so that day must not move."""
@@ -326,6 +329,54 @@ class BookSettings(Options):
         return scenarios
 
 
+class SecuritySettings(Options):
+    """What one security is. Each fact that is stated here overrules its source and its symbol."""
+
+    kind: SecurityKind | None = Field(
+        None,
+        description='"stock", "fund", "index", "exchange_rate", "coin", "future", "option" or '
+        '"bond".',
+        examples=["fund"],
+    )
+    exchange: str | None = Field(
+        None,
+        min_length=1,
+        description="Its market identifier code, which gives it its calendar.",
+        examples=["XLON"],
+    )
+    currency: str | None = Field(
+        None,
+        description='What its prices are quoted in. "GBP" is pounds; "GBp" or "GBX" is pence.',
+        examples=["USD"],
+    )
+    multiplier: float | None = Field(
+        None,
+        gt=0,
+        description="What one contract is worth, as a multiple of its price.",
+        examples=[50],
+    )
+    splits: dict[dt.date, Annotated[float, Field(gt=0)]] = Field(
+        {},
+        description="New shares for each old one, by the first session in the new shares, such as "
+        "{ 2024-06-10 = 10 }.",
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _symbol_is_quoted(cls, values: Any) -> Any:
+        for key, value in values.items() if isinstance(values, dict) else ():
+            if isinstance(value, dict) and key not in cls.model_fields and key.isupper():
+                raise ValueError('a symbol with a dot needs quotes, as in [securities."VOD.L"]')
+        return values
+
+    @field_validator("currency")
+    @classmethod
+    def _unit(cls, unit: str | None) -> str | None:
+        if unit is not None:
+            _currency_code(unit)  # its letter case is kept, as that tells pence from pounds
+        return unit
+
+
 class ComputeSettings(Options):
     """Where the calibration and backtest tasks run. No number depends on it."""
 
@@ -375,6 +426,7 @@ class Settings(Options):
     compute: ComputeSettings = ComputeSettings()
     alerts: AlertSettings = AlertSettings()
     books: dict[str, BookSettings] = Field({}, description="Books of holdings, by name.")
+    securities: dict[str, SecuritySettings] = Field({}, description="What securities are.")
     models: dict[str, dict[str, Any]] = Field({}, description="Options by risk model.")
     strategies: dict[str, dict[str, Any]] = Field({}, description="Options by strategy.")
     studies: dict[str, dict[str, Any]] = Field({}, description="Options by study.")

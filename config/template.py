@@ -17,17 +17,19 @@ _HEADER = """\
 def config_template(sections: Mapping[str, type[Options]]) -> str:
     """A TOML table for each section, with every key commented out.
 
-    So is the heading of a table that needs a key, as it would be refused while empty.
+    So is the heading of a table that needs a key, as it would be refused while empty, and that of
+    a table for one symbol.
     """
     lines = [_HEADER]
     for name, kind in sections.items():
         needs_key = any(field.is_required() for field in kind.model_fields.values())
-        lines.append(f"# [{name}]" if needs_key else f"[{name}]")
+        is_example = needs_key or '"' in name
+        lines.append(f"# [{name}]" if is_example else f"[{name}]")
         for key, field in kind.model_fields.items():
             lines += _comment(field.description or "")
             default = None if field.is_required() else field.get_default(call_default_factory=True)
             if default is not None:
-                remark = "  # the default" if needs_key else ""
+                remark = "  # the default" if is_example else ""
                 lines.append(f"# {key} = {_toml(default)}{remark}")
             elif field.examples:
                 lines.append(f"# {key} = {_toml(field.examples[0])}  # an example")

@@ -12,8 +12,9 @@ import pandas as pd
 
 from regimerisk.config.errors import InputError
 from regimerisk.data.frames import DATE_TYPE
-from regimerisk.data.symbols import DEFAULT_STOCKS, INDEX_CALENDARS
+from regimerisk.models.arrays import FloatArray
 from regimerisk.models.markets.calendar import Days, Exchange, Hours
+from regimerisk.models.markets.securities import Security, from_symbol, is_bare_ticker
 
 # The limits of a calendar that states none of its own.
 FIRST_KNOWN_DAY = pd.Timestamp("1900-01-01")
@@ -25,19 +26,9 @@ _YEARS_AHEAD = 2  # of sessions after the last price, which is more than the lon
 # short cut, which a test holds equal to the library's answer.
 WELL_KNOWN = ("XNYS", "XHKG", "XLON", "XETR", "XTKS", "XTSE")
 
-_DEMO_STOCKS = (
-    *("AAPL", "AMD", "BAC", "BBY", "CVX", "GE", "HD", "JNJ", "JPM", "KO"),
-    *("LLY", "MRK", "MSFT", "PEP", "PFE", "PG", "RRC", "UNH", "WMT", "XOM"),
-)
-# NASDAQ keeps the New York Stock Exchange's holidays, and exchange-calendars treats them as one.
-_US_STOCKS = frozenset(DEFAULT_STOCKS + _DEMO_STOCKS)
-_YAHOO_SUFFIXES = {
-    "AS": "XAMS", "AX": "XASX", "BO": "XBOM", "BR": "XBRU", "CO": "XCSE", "DE": "XETR",
-    "F": "XFRA", "HE": "XHEL", "HK": "XHKG", "JO": "XJSE", "KS": "XKRX", "L": "XLON",
-    "LS": "XLIS", "MC": "XMAD", "MI": "XMIL", "MX": "XMEX", "NS": "XBOM", "NZ": "XNZE",
-    "OL": "XOSL", "PA": "XPAR", "SA": "BVMF", "SI": "XSES", "SS": "XSHG", "ST": "XSTO",
-    "SW": "XSWX", "SZ": "XSHG", "T": "XTKS", "TO": "XTSE", "TW": "XTAI", "VI": "XWBO",
-}  # fmt: skip
+_NEW_YORK = "XNYS"
+_FIRST_CLOSES = 60  # that show whose days a series keeps; a shorter series is set aside anyway
+_MOST_REPEATS = 0.1  # the share of unchanged sessions beyond which an unchanged holiday is no sign
 
 
 @dataclass(frozen=True)
@@ -54,20 +45,63 @@ _building = threading.Lock()
 
 
 def calendar_name(symbol: str, overrides: Mapping[str, str]) -> str | None:
-    """The exchange calendar of `symbol`, or None when its name doesn't tell."""
+    """The calendar that `overrides` gives a symbol, where "" is none, or else that its name tells.
+
+    A bare ticker tells nothing. Its record may: see `calendars_of`.
+    """
     if symbol in overrides:
-        return _resolve(overrides[symbol], f"data.calendars.{symbol}")
-    name = symbol.upper()
-    if name in _US_STOCKS:
-        return "XNYS"
-    if "." in name:
-        return _YAHOO_SUFFIXES.get(name.rpartition(".")[2])
-    return INDEX_CALENDARS.get(name.removeprefix("^"))
+        name = overrides[symbol]
+        return resolve_calendar(name, f"data.calendars.{symbol}") if name else None
+    return None if is_bare_ticker(symbol) else _calendar_of(from_symbol(symbol))
+
+
+def calendars_of(records: Mapping[str, Security], overrides: Mapping[str, str]) -> dict[str, str]:
+    """The overrides that give each symbol the calendar of its record's exchange."""
+    own = {symbol: _calendar_of(record) or "" for symbol, record in records.items()}
+    return own | dict(overrides)
+
+
+def _calendar_of(record: Security) -> str | None:
+    if record.market:
+        return record.market.calendar
+    # The config may name a calendar that is of no market in the table.
+    return record.exchange if record.origins.get("exchange") == "config" else None
+
+
+def keeps_new_york_days(days: Days, prices: FloatArray) -> bool:
+    """Whether a series' first closes fall on New York's sessions, and on no other days.
+
+    They are its first 60, or a few more if it takes those to pass an American holiday. Later closes
+    are not looked at, so the answer stays as the series grows.
+    """
+    if len(days) < _FIRST_CLOSES or days[0] < FIRST_KNOWN_DAY or days[-1] > LAST_KNOWN_DAY:
+        return False
+    new_york = exchange(_NEW_YORK, days[0].item().year, days[-1].item().year)
+    holiday = next(filter(_is_american, new_york.holidays[new_york.holidays > days[0]]), None)
+    if holiday is None or days[-1] < holiday:
+        return False
+    count = max(_FIRST_CLOSES, int(np.searchsorted(days, holiday)) + 1)
+    days, prices = days[:count], prices[:count]
+    first, last = np.searchsorted(new_york.sessions, [days[0], days[-1] + 1])
+    sessions = new_york.sessions[first:last]
+    is_session = np.isin(days, sessions)
+    if is_session.sum() < len(sessions):
+        return False
+    # Some files repeat the last close on the days between.
+    repeats = np.append(not is_session[0], prices[1:] == prices[:-1])
+    is_filled = repeats[~is_session].all() and repeats[is_session].mean() < _MOST_REPEATS
+    return bool(is_session.all() or is_filled)
+
+
+def _is_american(holiday: np.datetime64) -> bool:
+    """Whether it is a holiday other than Christmas, New Year and Good Friday, which many keep."""
+    day = holiday.item()
+    return day.month not in (3, 4, 12) and (day.month, day.day) > (1, 2)
 
 
 def known_span(calendar: str) -> tuple[pd.Timestamp, pd.Timestamp]:
     """The first and last day for which the calendar knows the holidays."""
-    kind = calendar_class(_resolve(calendar, "calendar"))
+    kind = calendar_class(resolve_calendar(calendar, "calendar"))
     earliest = max(kind.bound_min() or FIRST_KNOWN_DAY, FIRST_KNOWN_DAY)
     return earliest, min(kind.bound_max() or LAST_KNOWN_DAY, LAST_KNOWN_DAY)
 
@@ -75,7 +109,7 @@ def known_span(calendar: str) -> tuple[pd.Timestamp, pd.Timestamp]:
 def sessions_between(calendar: str, first: pd.Timestamp, last: pd.Timestamp) -> Sessions:
     """The trading days in the part of `first` to `last` that the calendar knows."""
     with _building:
-        name = _resolve(calendar, "calendar")
+        name = resolve_calendar(calendar, "calendar")
         earliest, latest = known_span(name)
         first, last = max(first, earliest), min(last, latest)
         if first > last:
@@ -133,7 +167,9 @@ def _trading_days(name: str, start: pd.Timestamp, end: pd.Timestamp) -> pd.Datet
     return days[(days.day_of_week < 5) & ~days.isin(holidays)]
 
 
-def _resolve(name: str, setting: str) -> str:
+@lru_cache(maxsize=512)
+def resolve_calendar(name: str, setting: str) -> str:
+    """The calendar's own name for any of its spellings. An error names the `setting`."""
     import exchange_calendars
 
     for spelling in (name, name.upper()):

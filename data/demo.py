@@ -8,9 +8,11 @@ import pandas as pd
 from regimerisk.config.errors import RegimeriskError
 from regimerisk.data.frames import Load, join_prices, price_frame
 from regimerisk.models.books.book import Book, Holding
+from regimerisk.models.markets.securities import Security, from_symbol
 
 _INDEX_FILES = {"^GSPC": "data/sp500/sp500.csv.gz", "^IXIC": "data/nasdaq/nasdaq.csv.gz"}
 _STOCK_FILE = "datasets/data/sp500_dataset.csv.gz"
+_ON_NASDAQ = ("AAPL", "AMD", "MSFT", "PEP")  # as its prices end; the others were on the NYSE
 _SHARES = (
     ("AAPL", 2000, "Technology"),
     ("MSFT", 1000, "Technology"),
@@ -48,7 +50,15 @@ def load_demo() -> Load:
         f"{' and '.join(_INDEX_FILES)} with highs and lows, from the arch package",
         f"adjusted closes of {stocks['symbol'].nunique()} US stocks, from the skfolio package",
     )
-    return Load(join_prices(frames), "demo", notes)
+    securities = tuple(map(_security, [*_INDEX_FILES, *stocks["symbol"].unique()]))
+    return Load(join_prices(frames), "demo", notes, securities=securities)
+
+
+def _security(symbol: str) -> Security:
+    if symbol in _INDEX_FILES:
+        return Security(symbol).with_facts("source", **from_symbol(symbol).facts)
+    exchange = "XNAS" if symbol in _ON_NASDAQ else "XNYS"
+    return Security(symbol).with_facts("source", kind="stock", exchange=exchange, currency="USD")
 
 
 def _packaged_file(package: str, name: str) -> Path:

@@ -1,26 +1,18 @@
-"""Validated closes as the engines' series, each with what its symbol tells of it."""
+"""Validated closes as the engines' series, each with its record and its prices as traded."""
 
 from collections.abc import Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
-from regimerisk.config.settings import DataSettings
-from regimerisk.data.calendars import calendar_name, exchange
-from regimerisk.data.symbols import is_exchange_rate, is_index
+from regimerisk.config.settings import DataSettings, Settings
+from regimerisk.data.calendars import calendar_name, calendars_of, exchange
+from regimerisk.data.securities import describe
+from regimerisk.data.splits import Closes, ClosesBySymbol
 from regimerisk.data.validation import Validation
+from regimerisk.models.arrays import FloatArray
 from regimerisk.models.markets.prices import Kind, PriceSeries
-
-# As Yahoo quotes each exchange's prices, so London's are in pence and Johannesburg's in cents.
-CURRENCIES = {
-    **dict.fromkeys(("XAMS", "XBRU", "XETR", "XFRA", "XHEL", "XLIS"), "EUR"),
-    **dict.fromkeys(("XMAD", "XMIL", "XPAR", "XWBO"), "EUR"),
-    "BVMF": "BRL", "XASX": "AUD", "XBOM": "INR", "XCSE": "DKK", "XHKG": "HKD", "XJSE": "ZAc",
-    "XKRX": "KRW", "XLON": "GBp", "XMEX": "MXN", "XNYS": "USD", "XNZE": "NZD", "XOSL": "NOK",
-    "XSES": "SGD", "XSHG": "CNY", "XSTO": "SEK", "XSWX": "CHF", "XTAI": "TWD", "XTKS": "JPY",
-    "XTSE": "CAD",
-}  # fmt: skip
-_MAIN_UNITS = {"GBp": "GBP", "ZAc": "ZAR"}
+from regimerisk.models.markets.securities import Security
 
 
 def price_series(
@@ -28,58 +20,70 @@ def price_series(
     data: DataSettings,
     rows: pd.DataFrame | None = None,
     price_factors: Mapping[str, float] | None = None,
+    records: Mapping[str, Security] | None = None,
+    source: str = "file",
 ) -> Iterator[PriceSeries]:
     """Each usable series, on its own sessions.
 
-    `rows` is the price frame that was validated, which gives each series its last quote. If it is
-    on the stored scale, `price_factors` has what turns a symbol's closes into quotes.
+    `rows` is the price frame that was validated, which gives each series its quotes. If it is on
+    the stored scale, `price_factors` has what turns a symbol's closes into its source's. A symbol
+    that `records` lacks is known by its shape and by `data`.
     """
-    dates = validation.closes.index
-    quotes = {} if rows is None else _last_quotes(validation.closes, rows, price_factors or {})
+    dates, records = validation.closes.index, records or {}
+    calendars = calendars_of(records, data.calendars)
+    given = None if rows is None else ClosesBySymbol(rows)
     for name, closes in validation.closes.items():
         symbol, closes = str(name), closes.dropna()
-        calendar, kind = calendar_name(symbol, data.calendars), _kind(symbol, data)
+        record = records.get(symbol) or describe(symbol, Settings(data=data))
+        calendar = calendar_name(symbol, calendars)
         ranges = validation.log_ranges.get(symbol)
+        last_quote = quotes = None
+        if given:
+            own = given.of(symbol)
+            traded = _as_traded(own, closes.index, record) * (price_factors or {}).get(symbol, 1.0)
+            last_quote = None if np.isnan(traded[-1]) else float(traded[-1])
+            if _has_quotes(own, record, source):
+                quotes = _on_dates_of(closes, traded)
         yield PriceSeries(
             symbol,
             closes,
             log_ranges=None if ranges is None else ranges.dropna(),
             exchange=exchange(calendar, dates[0].year, dates[-1].year) if calendar else None,
-            currency=_currency(symbol, calendar, kind),
-            kind=kind,
-            last_quote=quotes.get(symbol),
+            currency=record.currency,
+            kind=_kind(record),
+            last_quote=last_quote,
+            quotes=quotes,
+            security=record,
         )
 
 
-def _last_quotes(
-    closes: pd.DataFrame, rows: pd.DataFrame, factors: Mapping[str, float]
-) -> dict[str, float]:
-    """Each series' unadjusted close on its last usable day, where that day has one."""
-    if closes.empty:
-        return {}
-    last_days = closes.iloc[::-1].notna().idxmax()
-    rows = rows.loc[rows["date"].isin(last_days.unique()), ["symbol", "date", "close"]]
-    rows = rows[rows["date"] == rows["symbol"].astype(str).map(last_days)]
-    rows = rows.drop_duplicates("symbol", keep="last")
-    return {
-        symbol: float(close) * factors.get(symbol, 1.0)
-        for symbol, close in zip(rows["symbol"], rows["close"], strict=True)
-        if np.isfinite(close) and close > 0
-    }
+def _as_traded(own: Closes, dates: pd.Index, record: Security) -> FloatArray:
+    """The close on each date, with the source's allowance for later splits undone."""
+    days = dates.to_numpy().astype("datetime64[D]")
+    at = np.minimum(np.searchsorted(own.days, days), len(own.days) - 1)
+    traded = np.where(own.days[at] == days, own.close[at], np.nan)
+    for event in record.events:
+        traded[: np.searchsorted(days, np.datetime64(event.date))] *= event.closes_divided_by
+    return traded
 
 
-def _kind(symbol: str, data: DataSettings) -> Kind:
-    if is_index(symbol) or symbol in data.indices:
+def _has_quotes(own: Closes, record: Security, source: str) -> bool:
+    """A lone close may be adjusted for splits that nobody has named, as the demo's are."""
+    if record.kind == "exchange_rate" or np.isnan(own.close).all():
+        return False
+    has_both = source == "file" and not np.isnan(own.adjusted).all()
+    return source == "yahoo" or has_both or any(each.kind == "split" for each in record.events)
+
+
+def _on_dates_of(closes: pd.Series, traded: FloatArray) -> pd.Series:
+    """It shares the closes' dates where it can, and their values too, to save memory."""
+    if np.array_equal(traded, closes.to_numpy()):
+        return closes
+    quotes = pd.Series(traded, closes.index, name=closes.name, copy=False)
+    return quotes.dropna() if quotes.hasnans else quotes
+
+
+def _kind(record: Security) -> Kind:
+    if record.kind == "index":
         return "index"
-    return "exchange_rate" if is_exchange_rate(symbol) else "asset"
-
-
-def _currency(symbol: str, calendar: str | None, kind: Kind) -> str | None:
-    name = symbol.upper()
-    if kind == "exchange_rate":
-        return name.removesuffix("=X")[-3:]
-    if calendar is None:
-        _, dash, quoted_in = name.rpartition("-")  # as in BTC-USD
-        return quoted_in if dash and quoted_in in {"GBP", *CURRENCIES.values()} else None
-    currency = CURRENCIES.get(calendar)
-    return _MAIN_UNITS.get(currency or "", currency) if kind == "index" else currency
+    return "exchange_rate" if record.kind == "exchange_rate" else "asset"

@@ -6,10 +6,13 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 from regimerisk.config.settings import Settings
+from regimerisk.data.calendars import calendars_of
 from regimerisk.data.markets import price_series
+from regimerisk.data.securities import describe_stored
 from regimerisk.data.validation import clean
 from regimerisk.models.markets.prices import Prices, PriceSeries
 from regimerisk.sql.prices import newest_load, price_factors, stored_batches, stored_prices
+from regimerisk.sql.securities import stated_securities
 from regimerisk.sql.warehouse import Database
 
 _MOST_BATCHES_AT_ONCE = 4  # each takes about 0.2 GB while it is cleaned
@@ -44,6 +47,7 @@ def _read_from(
 ) -> tuple[list[PriceSeries], dict[str, str]]:
     data, known_prices = settings.data, settings.files.known_prices
     load_id = newest_load(database)
+    stated = {source: stated_securities(database, source) for source in set(sources.values())}
 
     def read(source: str, symbols: list[str]) -> tuple[list[PriceSeries], dict[str, str]]:
         span = (data.start_from(source), data.end)
@@ -51,8 +55,10 @@ def _read_from(
             own = Database(connection)
             rows = stored_prices(own, source, symbols, *span, load_id, as_quoted=False)
             factors = price_factors(own, source, load_id)
-        cleaned = clean(rows, symbols=symbols, calendars=data.calendars, known_prices=known_prices)
-        return list(price_series(cleaned, data, rows, factors)), cleaned.set_aside
+            records = describe_stored(own, source, rows, stated[source], settings, load_id)
+        calendars = calendars_of(records, data.calendars)
+        cleaned = clean(rows, symbols=symbols, calendars=calendars, known_prices=known_prices)
+        return list(price_series(cleaned, data, rows, factors, records, source)), cleaned.set_aside
 
     batches = [
         (source, batch)

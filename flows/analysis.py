@@ -6,6 +6,7 @@ from prefect.utilities.annotations import quote
 
 from regimerisk.sql.results import retire_stored_parts, run_forecasts
 from regimerisk.sql.runs import Run
+from regimerisk.sql.securities import store_securities
 from regimerisk.tasks.books import measure_books
 from regimerisk.tasks.compute import backtest_var, calibrate, rebalance
 from regimerisk.tasks.jobs import Jobs, make_jobs
@@ -25,7 +26,8 @@ def analyse(run: Run, plan: Plan, snapshot: Snapshot, full: bool) -> Market:
     """With `full`, nothing stored is taken on trust: it is computed again and compared."""
     market = validate(quote(run), quote(plan.settings), quote(snapshot))
     if snapshot.books:  # first, so that a missing rate is named before the long work
-        measure_books(quote(run), quote(plan), quote(snapshot), quote(market))
+        refined = measure_books(quote(run), quote(plan), quote(snapshot), quote(market))
+        store_securities(run, refined or [])
     jobs = make_jobs(run, plan, market, reuse=not full)
     with open_workers(plan.settings.compute) as submit:
         if differing := _compute(run, plan, jobs, submit):

@@ -6,6 +6,7 @@ from typing import Any
 from regimerisk.config.errors import RegimeriskError
 from regimerisk.config.loading import load_settings
 from regimerisk.config.settings import DataSettings, Settings
+from regimerisk.data.securities import check_securities
 from regimerisk.sql.prices import newest_load
 from regimerisk.sql.warehouse import open_for_writing
 from regimerisk.tasks.conflicts import reconcile
@@ -30,11 +31,13 @@ def ingest_files(
     data = DataSettings(
         prices=tuple(path.resolve() for path in paths), calendars=configured.data.calendars
     )
-    settings = Settings(data=data, files=configured.files)
+    settings = Settings(data=data, files=configured.files, securities=configured.securities)
+    check_securities(settings)
     load = read_files(paths, settings, symbol)
     with open_for_writing(home, say) as warehouse:  # a refusal here leaves not even a failed run
         checked, checked_at = reconcile(warehouse, load, replace), newest_load(warehouse)
-    with open_run(home, "ingest", settings.model_dump_json(include={"data", "files"})) as run:
+    stored = settings.model_dump_json(include={"data", "files", "securities"})
+    with open_run(home, "ingest", stored) as run:
         if newest_load(run.warehouse) != checked_at:  # another writer came between
             checked = reconcile(run.warehouse, load, replace)
         store_load(run.warehouse, checked, "file")

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from regimerisk.models.markets.securities import Security
 from regimerisk.sql.runs import utc_now
+from regimerisk.sql.securities import store_stated
 from regimerisk.sql.warehouse import Database, Warehouse
 
 BATCH_ROWS = 1_000_000
@@ -29,11 +31,13 @@ def store_prices(
     origin: str,
     whole: Sequence[str] = (),
     new_scales: Mapping[str, Sequence[float]] | None = None,
+    securities: Sequence[Security] = (),
 ) -> int:
     """Add the dates that are new or differ from what is held, and return how many there were.
 
     The held dates of the `whole` symbols that `prices` lacks are retired, and counted too.
     `prices` are on the stored scale, and `new_scales` has the factors that change with this load.
+    The `securities` are stored in the same step, so that no history is rescaled without its split.
     """
     with warehouse.transaction():
         load_id = newest_load(warehouse) + 1
@@ -43,11 +47,20 @@ def store_prices(
         )
         if new_scales:
             _store_scales(warehouse, source, load_id, new_scales)
+        if securities:
+            store_stated(warehouse, source, securities, _first_days(prices, whole))
         if count or new_scales:
             warehouse.rows(
                 "INSERT INTO store.loads VALUES (?, ?, ?, ?)", load_id, source, origin, utc_now()
             )
     return count
+
+
+def _first_days(prices: pd.DataFrame, symbols: Sequence[str]) -> dict[str, dt.date]:
+    if not symbols:
+        return {}
+    firsts = prices.groupby("symbol")["date"].min()
+    return {symbol: firsts[symbol].date() for symbol in symbols if symbol in firsts}
 
 
 def _store_scales(
@@ -163,6 +176,24 @@ def _store_batch(
 
 def newest_load(warehouse: Database) -> int:
     return int(warehouse.rows("SELECT coalesce(max(load_id), 0) FROM store.loads")[0][0])
+
+
+def first_stored(
+    database: Database, source: str, rows: Sequence[tuple[str, dt.date]]
+) -> dict[tuple[str, dt.date], dt.date]:
+    """The day on which each of these symbols first had a price for its date."""
+    if not rows:
+        return {}
+    found = database.rows(
+        """SELECT symbol, date, min(loaded_at)::DATE FROM store.price_versions AS versions
+        SEMI JOIN (SELECT unnest($2::VARCHAR[]) AS symbol, unnest($3::DATE[]) AS date)
+            USING (symbol, date)
+        JOIN store.loads USING (load_id) WHERE versions.source = $1 GROUP BY symbol, date""",
+        source,
+        [symbol for symbol, _ in rows],
+        [day for _, day in rows],
+    )
+    return {(symbol, day): stored for symbol, day, stored in found}
 
 
 def stored_symbols(warehouse: Warehouse, source: str) -> list[str]:

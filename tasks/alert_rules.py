@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from regimerisk.config.settings import Settings
-from regimerisk.data.calendars import calendar_name, exchange_for
+from regimerisk.data.calendars import calendar_name, calendars_of, exchange_for
 from regimerisk.models.arrays import BoolArray
 from regimerisk.models.backtests.coverage import BASEL_OBSERVATIONS, traffic_light
 from regimerisk.models.markets.calendar import FIVE_DAYS, sessions_after, trading_weeks
@@ -18,6 +18,7 @@ from regimerisk.report.tables import percent
 from regimerisk.sql.alerts import Alert
 from regimerisk.sql.prices import stored_prices
 from regimerisk.sql.runs import Run
+from regimerisk.sql.securities import given_securities
 
 OLDEST_NEWS = dt.timedelta(days=90)
 _LIGHTS = ("green", "yellow", "red")
@@ -57,11 +58,12 @@ def stale_alerts(
         yield Alert("stale_data", symbol, last_days.get(symbol), message)
     newest = max(last_days.values(), default=dt.date.min)
     due, allowed = today or newest, settings.alerts.stale_after_days
+    calendars = calendars_of(given_securities(run.warehouse, run.id), settings.data.calendars)
     for symbol, last in last_days.items():
         if (due - last).days <= allowed or newest - last > OLDEST_NEWS:
             continue
         day = np.datetime64(last)
-        exchange = exchange_for(calendar_name(symbol, settings.data.calendars), np.array([day]))
+        exchange = exchange_for(calendar_name(symbol, calendars), np.array([day]))
         week = FIVE_DAYS if exchange else _own_week(run, sources[symbol], symbol, last)
         # The due day itself doesn't count, as this exchange may not have closed yet.
         if sessions_after(day, allowed, week, exchange)[-1] < np.datetime64(due):

@@ -20,6 +20,7 @@ from regimerisk.sql.prices import (
     stored_symbols,
 )
 from regimerisk.sql.runs import Run
+from regimerisk.sql.securities import stated_securities
 from regimerisk.sql.warehouse import Warehouse
 from regimerisk.tasks.conflicts import reconcile
 from regimerisk.tasks.loads import read_files, store_load
@@ -116,6 +117,7 @@ def _from_yahoo(
             stored=stored,
             refetch=refetch,
             complete_from={s: each.complete_from for s, each in past_fetches(warehouse).items()},
+            described=stated_securities(warehouse, "yahoo"),
         )
     except NothingFetchedError as error:
         load, refusal = error.load, error

@@ -49,7 +49,9 @@ def store_load(warehouse: Warehouse, load: Load, source: str) -> None:
     prices, new_scales = _on_stored_scales(warehouse, load, source)
     for symbol in new_scales:
         say(f"{symbol}: its history is rescaled, which changes no past return")
-    changed = store_prices(warehouse, prices, source, load.origin, load.whole, new_scales)
+    changed = store_prices(
+        warehouse, prices, source, load.origin, load.whole, new_scales, load.securities
+    )
     say(f"Read {len(load.prices):,} prices; {changed:,} are new or revised")
 
 

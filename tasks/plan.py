@@ -15,6 +15,7 @@ from typing import Any
 from regimerisk.config.loading import load_settings
 from regimerisk.config.options import Options, OptionsT
 from regimerisk.config.settings import Settings
+from regimerisk.data.securities import check_securities
 from regimerisk.models.portfolio.interface import Strategy
 from regimerisk.models.registry import RISK_MODELS, STRATEGIES, STUDIES, Registry
 from regimerisk.models.risk.interface import RiskModel
@@ -33,6 +34,7 @@ class Plan:
     @classmethod
     def of(cls, settings: Settings) -> "Plan":
         _build(STUDIES, [], settings.studies)  # so that any bad key in the file is named
+        check_securities(settings)
         return cls(
             settings,
             _build(RISK_MODELS, settings.risk.models, settings.models),
@@ -57,7 +59,7 @@ class StudyPlan:
     study: Study
 
     def as_json(self) -> str:
-        values = self.settings.model_dump(mode="json", include={"data", "files"})
+        values = self.settings.model_dump(mode="json", include={"data", "files", "securities"})
         return json.dumps(values | {"studies": {self.name: self.study.model_dump(mode="json")}})
 
 

@@ -40,7 +40,7 @@ def overtaking_run(home: Path, plan: Plan) -> str | None:
 def reuse_identical_run(run: Run, plan: Plan, snapshot: Snapshot) -> bool:
     """Take the results of an earlier run of the same data, settings and code, if there is one."""
     methods = [*plan.models.values(), *plan.strategies.values()]
-    data = repr((snapshot.data_hash, snapshot.symbols, snapshot.failures))
+    data = repr((snapshot.data_hash, snapshot.symbols, snapshot.failures, snapshot.securities))
     if snapshot.books:
         # A split changes no stored price, but it changes what a number of shares is worth.
         factors = price_factors(run.warehouse, plan.settings.data.source, snapshot.load_id)

@@ -10,9 +10,11 @@ import pandas as pd
 from regimerisk.config.settings import Settings
 from regimerisk.data.frames import DATE_TYPE, Conflict
 from regimerisk.data.rates import read_rates
+from regimerisk.data.securities import describe_stored
 from regimerisk.models.arrays import digest
 from regimerisk.models.books.book import Book
-from regimerisk.sql.books import past_books, store_held
+from regimerisk.models.markets.securities import Security
+from regimerisk.sql.books import past_books, store_held, with_last_night
 from regimerisk.sql.prices import (
     newest_load,
     past_inputs,
@@ -22,6 +24,7 @@ from regimerisk.sql.prices import (
 )
 from regimerisk.sql.results import OF_THE_LOAD, frame_digest, past_rates, store_parts
 from regimerisk.sql.runs import Run, update_run
+from regimerisk.sql.securities import given_securities, stated_securities, store_given
 from regimerisk.tasks.ingest import Ingested
 
 
@@ -39,6 +42,8 @@ class Snapshot:
     book_batches: list[tuple[str, list[str]]] = field(default_factory=list)
     """Like `batches`, of the symbols that only the books use."""
     book_failures: dict[str, str] = field(default_factory=dict)
+    securities: Mapping[str, Security] = field(default_factory=dict)
+    """The record of each symbol that has prices."""
 
 
 def take_snapshot(
@@ -54,7 +59,8 @@ def recover_snapshot(run: Run, settings: Settings, past_run: str) -> Snapshot:
     rates = past_rates(run.warehouse, past_run)
     update_run(run, replay_of=past_run)
     ingested = Ingested(symbols, {}, for_books=for_books)
-    return _record(run, settings, ingested, load_id, rates, past_books(run.warehouse, past_run))
+    books = past_books(run.warehouse, past_run)
+    return _record(run, settings, ingested, load_id, rates, books, past_run)
 
 
 def _read_rates(run: Run, settings: Settings) -> pd.Series | None:
@@ -84,7 +90,9 @@ def _record(
     load_id: int,
     rates: pd.Series | None,
     books: Mapping[str, Book],
+    past_run: str | None = None,
 ) -> Snapshot:
+    """A replay takes its past run's records. If that kept none, no source had stated anything."""
     data, warehouse, hashed = settings.data, run.warehouse, hashlib.sha256()
     batches = [
         (source, batch)
@@ -93,16 +101,24 @@ def _record(
     ]
     extra = stored_batches(warehouse, data.source, ingested.for_books)
     book_batches = [(str(data.source), batch) for batch in extra]
+    kept = given_securities(warehouse, past_run) if past_run else {}
+    securities = dict(kept)
     with warehouse.transaction():
-        store_held(run, books)
         for at, (source, batch) in enumerate(batches + book_batches):
             prices = stored_prices(
                 warehouse, source, batch, data.start, data.end, load_id, as_quoted=False
             )
             record_inputs(warehouse, run.id, source, prices, load_id, at >= len(batches))
+            if not kept:
+                stated = {} if past_run else stated_securities(warehouse, source)
+                securities |= describe_stored(warehouse, source, prices, stated, settings, load_id)
             # One hash per row, in one stream, so it does not matter where the batches are cut.
             rows = pd.util.hash_pandas_object(prices.astype({"symbol": "category"}), index=False)
             hashed.update(rows.to_numpy().tobytes())
+        store_given(run, securities.values())
+        if not past_run:
+            books = with_last_night(run, books)
+        store_held(run, books)
         data_hash = digest(hashed.hexdigest())
         if rates is not None:
             dates = pd.DatetimeIndex(rates.index).as_unit("us")
@@ -114,5 +130,14 @@ def _record(
     failures = dict(ingested.failures)
     book_failures = {name: failures.pop(name) for name in ingested.for_books if name in failures}
     return Snapshot(
-        batches, load_id, expected, failures, rates, data_hash, books, book_batches, book_failures
+        batches,
+        load_id,
+        expected,
+        failures,
+        rates,
+        data_hash,
+        books,
+        book_batches,
+        book_failures,
+        securities,
     )

@@ -8,6 +8,7 @@ import pandas as pd
 
 from regimerisk.config.errors import RegimeriskError
 from regimerisk.config.settings import Settings
+from regimerisk.data.calendars import calendars_of
 from regimerisk.data.frames import price_frame
 from regimerisk.data.markets import price_series
 from regimerisk.data.validation import Validation
@@ -54,7 +55,7 @@ def validate(run: Run, settings: Settings, snapshot: Snapshot) -> Market:
     if not series:
         raise RegimeriskError(why_none_is_usable(set_aside))
     prices = _by_symbol(series)
-    for result in _judge_batches(run, settings, snapshot.book_batches, snapshot.load_id):
+    for result in _judge_batches(run, settings, snapshot.book_batches, snapshot):
         series += result.series
         set_aside |= result.validation.set_aside
         found = result.validation.findings
@@ -71,7 +72,7 @@ def why_none_is_usable(set_aside: Mapping[str, str]) -> str:
 def usable_prices(run: Run, settings: Settings, snapshot: Snapshot) -> Prices:
     """What `validate` gives the books, with nothing stored."""
     batches = snapshot.batches + snapshot.book_batches
-    judged = _judge_batches(run, settings, batches, snapshot.load_id)
+    judged = _judge_batches(run, settings, batches, snapshot)
     return _by_symbol(each for result in judged for each in result.series)
 
 
@@ -107,13 +108,15 @@ def _validations(run: Run, settings: Settings, snapshot: Snapshot) -> Iterator[J
     if absent or not held:
         calendars = settings.data.calendars
         yield Judged(validate_prices(price_frame(), symbols=absent, calendars=calendars), [])
-    yield from _judge_batches(run, settings, snapshot.batches, snapshot.load_id)
+    yield from _judge_batches(run, settings, snapshot.batches, snapshot)
 
 
 def _judge_batches(
-    run: Run, settings: Settings, batches: list[tuple[str, list[str]]], load_id: int
+    run: Run, settings: Settings, batches: list[tuple[str, list[str]]], snapshot: Snapshot
 ) -> Iterator[Judged]:
     data, report = settings.data, progress("Validating", "batches")
+    load_id, records = snapshot.load_id, snapshot.securities
+    calendars = calendars_of(records, data.calendars)
     for done, (source, batch) in enumerate(batches):
         report(done, len(batches))
         prices = stored_prices(
@@ -122,13 +125,13 @@ def _judge_batches(
         result = validate_prices(
             prices,
             symbols=batch,
-            calendars=data.calendars,
+            calendars=calendars,
             split_adjusted=source in _SPLIT_ADJUSTED,
             days_ahead=max(settings.risk.horizons),
             known_prices=settings.files.known_prices,
         )
         factors = price_factors(run.warehouse, source, load_id)
-        yield Judged(result, list(price_series(result, data, prices, factors)))
+        yield Judged(result, list(price_series(result, data, prices, factors, records, source)))
 
 
 def add_findings(

@@ -7,12 +7,13 @@ from unicodedata import normalize
 from regimerisk.data.holdings.entries import Entry
 from regimerisk.data.holdings.markets import (
     BLOOMBERG,
+    CHINA,
     MARKETS,
-    US,
     market_of_country,
     market_of_currency,
     market_of_exchange,
 )
+from regimerisk.models.markets.listings import US
 
 _ISIN = re.compile(r"[A-Z]{2}[A-Z0-9]{9}\d")
 _REGISTERED = re.compile(
@@ -21,8 +22,8 @@ _REGISTERED = re.compile(
 # Endings of Reuters and of brokers that differ from Yahoo's.
 _ENDINGS = dict.fromkeys(("US", "O", "OQ", "N", "K", "P", "PK"), US)
 _ENDINGS |= {"S": "SW", "VX": "SW", "SH": "SS", "UK": "L", "JP": "T", "I": "IR", "AU": "AX"}
-_ENDINGS |= {suffix: suffix for suffix in MARKETS if suffix != "CN"}
-_DIGIT_MARKETS = ("HK", "SS", "SZ", "CN", "T", "KS", "KQ", "TW", "TWO", "SR", "KL")
+_ENDINGS |= {suffix: suffix for suffix in MARKETS if suffix != CHINA}
+_DIGIT_MARKETS = ("HK", "SS", "SZ", CHINA, "T", "KS", "KQ", "TW", "TWO", "SR", "KL")
 # American share classes that funds write without a mark. No rule tells them from FOXA or NWSA.
 _CLASSES = "BRKA BRKB BFA BFB HEIA LENB MOGA MOGB GEFB CWENA UHALB LGFA LGFB CRDA CRDB PBRA"
 _INDICES = {"SPX": "^GSPC", "INDU": "^DJI", "CCMP": "^IXIC", "UKX": "^FTSE", "NKY": "^N225"}
@@ -43,7 +44,7 @@ def usual_market(entries: list[Entry]) -> str | None:
     numbered = (entry for entry in entries if re.search(r"\d", entry.get("symbol")))
     symbols = (yahoo_symbol(entry, None).symbol or "" for entry in numbered)
     markets = {symbol.partition(".")[2] for symbol in symbols}.intersection(_DIGIT_MARKETS)
-    markets = {"CN" if market in ("SS", "SZ") else market for market in markets}
+    markets = {CHINA if market in ("SS", "SZ") else market for market in markets}
     return markets.pop() if len(markets) == 1 else None
 
 
@@ -96,7 +97,7 @@ def _split(code: str, listed: str | None) -> tuple[str, str | None]:
 
 def _on_market(code: str, market: str, note: str = "") -> Reading:
     code = re.sub(r"[ ./]+", "-", code.rstrip("./"))
-    if market == "CN":
+    if market == CHINA:
         if not code.isdecimal():
             return Reading(None, "it is not a code of Shanghai or Shenzhen")
         market = "HK" if len(code) < 6 and note else "SS" if code.zfill(6)[0] in "569" else "SZ"
@@ -152,11 +153,11 @@ def _by_shape(code: str, usual: str | None) -> Reading:
     if (
         code.isdecimal()
         and (len(code) < 4 or (len(code) < 6 and code[0] == "0"))
-        and usual in (None, US, "HK", "CN")
+        and usual in (None, US, "HK", CHINA)
     ):
         return _on_market(code, "HK", "taken as Hong Kong's, by the shape of its code")
     if re.fullmatch(r"(60|68)\d{4}", code):
         return _on_market(code, "SS", "taken as Shanghai's, by the shape of its code")
-    if usual in _DIGIT_MARKETS and (len(code) == 6) == (usual in ("CN", "KS", "KQ")):
+    if usual in _DIGIT_MARKETS and (len(code) == 6) == (usual in (CHINA, "KS", "KQ")):
         return _on_market(code, usual or US, "its market rests on the file's other codes")
     return Reading(None, "several markets have such a code, and the file names none")

@@ -42,7 +42,7 @@ class PriceSeries:
     """log(high / low) on some of the same dates."""
     exchange: Exchange | None = None
     currency: str | None = None
-    """As Yahoo spells it, so London's pence are GBp. None if the symbol doesn't tell."""
+    """As Yahoo spells it, so London's pence are GBp. None if it is not known."""
     kind: Kind = "asset"
     last_quote: float | None = None
     """The newest close as its source quotes it, unadjusted. None if `closes` ends with that."""
@@ -134,8 +134,11 @@ class PriceSeries:
         """The series as it stood at `moment`, which has a time zone."""
         closes = self.closes.iloc[: self.rows_known_at(pd.DatetimeIndex([moment]))[0] + 1]
         ranges = None if self.log_ranges is None else self.log_ranges.reindex(closes.index)
-        quote = self.last_quote if len(closes) == len(self.closes) else None
-        return replace(self, closes=closes, log_ranges=ranges, last_quote=quote)
+        if len(closes) == len(self.closes):
+            return replace(self, log_ranges=ranges)
+        quotes = None if self.quotes is None else self.quotes[self.quotes.index.isin(closes.index)]
+        quote = None if quotes is None or closes.empty else quotes.get(closes.index[-1])
+        return replace(self, closes=closes, log_ranges=ranges, last_quote=quote, quotes=quotes)
 
 
 class Prices(Mapping[str, PriceSeries]):

@@ -7,12 +7,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self, get_args
 
+from regimerisk.config.settings import SecurityKind
 from regimerisk.models.markets import listings
 from regimerisk.models.markets.currencies import DOLLAR, unit_name
 
-SecurityKind = Literal[
-    "stock", "fund", "index", "exchange_rate", "coin", "future", "option", "bond"
-]
 Origin = Literal["config", "source", "file", "symbol"]
 """Who stated a fact, from the most trusted: the config, the source of the prices, a holdings
 file, and the symbol's shape, which is a guess."""
@@ -36,6 +34,8 @@ class Event:
     known_since: dt.date | None = None
     """The day on which it was first stored."""
     origin: Origin = "source"
+    closes_divided_by: float = 1.0
+    """What the source has divided its earlier closes by, to allow for this split."""
 
 
 @dataclass(frozen=True)
@@ -69,6 +69,16 @@ class Security:
         if "currency" in taken:
             taken["currency"] = unit_name(taken["currency"])
         return replace(self, **taken, origins={**self.origins, **dict.fromkeys(taken, origin)})
+
+    def without(self, fact: str) -> Self:
+        """The record with that fact unknown."""
+        origins = {name: origin for name, origin in self.origins.items() if name != fact}
+        unknown: dict[str, Any] = {fact: None}
+        return replace(self, **unknown, origins=origins)
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in FACTS}
 
     @property
     def market(self) -> listings.Market | None:

@@ -3,17 +3,18 @@ import sys
 
 import pytest
 
-from regimerisk.data.calendars import calendar_name
+from regimerisk.data.calendars import calendars_of
 from regimerisk.data.demo import load_demo
 from regimerisk.data.symbols import is_index
 
 
 def test_the_demo_has_two_indices_with_ranges_and_twenty_stocks():
-    prices = load_demo().prices
+    load = load_demo()
+    prices, records = load.prices, {record.symbol: record for record in load.securities}
     symbols = set(prices["symbol"])
     assert len(symbols) == 22
     assert set(filter(is_index, symbols)) == set(prices.dropna()["symbol"]) == {"^GSPC", "^IXIC"}
-    assert {calendar_name(symbol, {}) for symbol in symbols} == {"XNYS"}
+    assert calendars_of(records, {}) == dict.fromkeys(symbols, "XNYS")
     closes = prices.set_index(["symbol", "date"])["close"]
     assert closes["^GSPC", "2009-03-09"] == pytest.approx(676.53)
 
