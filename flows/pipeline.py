@@ -11,10 +11,10 @@ from regimerisk.config.settings import Source
 from regimerisk.flows.analysis import analyse
 from regimerisk.tasks.alerts import raise_alerts
 from regimerisk.tasks.artifacts import publish_artifacts
-from regimerisk.tasks.book_inputs import book_symbols, read_books
+from regimerisk.tasks.book_inputs import read_books
 from regimerisk.tasks.book_record import keep_record
-from regimerisk.tasks.ingest import ingest
 from regimerisk.tasks.lifecycle import open_run
+from regimerisk.tasks.needs import ingest_with_needs
 from regimerisk.tasks.plan import make_plan
 from regimerisk.tasks.report import save_report
 from regimerisk.tasks.reuse import overtaking_run, reuse_identical_run
@@ -56,7 +56,8 @@ def pipeline(
         full: Fetch and compute everything again, and check the stored results against it.
         files: How to read ambiguous files, with the keys of the config's [files].
         books: Holdings files to measure too, on the worker's machine. Each is named by its stem.
-        currency: The currency of those books, or with none, of the config's.
+        currency: Into which portfolios, strategies and books are converted, as data.currency. It
+            replaces the currency of those books, or with none, of the config's.
     """
     folder = resolve_home(home)
     plan = make_plan(
@@ -77,8 +78,7 @@ def pipeline(
         return later_run
     with open_run(folder, "pipeline", plan.as_json(), plan.settings.alerts) as run:
         held = read_books(plan.settings)
-        needed = book_symbols(run.warehouse, plan.settings, held)
-        ingested = ingest(quote(run), quote(plan.settings), refetch=full, for_books=quote(needed))
+        ingested = ingest_with_needs(run, plan.settings, held, refetch=full)
         snapshot = take_snapshot(run, plan.settings, ingested, held)
         book_prices = None
         if full or not reuse_identical_run(run, plan, snapshot):

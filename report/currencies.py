@@ -3,7 +3,7 @@
 from regimerisk.report.facts import Facts
 
 LOCAL = "in local currencies, with exchange rates left out"
-_WARNINGS = ["not_converted", "stand_in_rate", "late_rate", "stale_rate"]
+_WARNINGS = ["not_converted", "stand_in_rate", "late_rate", "stale_rate", "guessed_currency"]
 
 
 def universe_currency(facts: Facts, universe: str) -> str:

@@ -34,7 +34,7 @@ def summarise(database: Database, run_id: str) -> Summary:
     facts, notes, morning = Facts(database, run_id), run_notes(database, run_id), None
     if "risk" in facts.settings:
         morning = morning_note(facts)
-        notes = shortened(conversion_warnings(facts) + portfolio_currency_notes(facts), 3) + notes
+        notes = shortened(conversion_warnings(facts) + portfolio_currency_notes(facts), 4) + notes
         if len(facts.risks) * len(facts.models) > _MOST_BACKTESTS or _others(facts)[_MOST_OTHERS:]:
             notes.insert(0, THE_REST)
         tables = [_risk(facts), _backtests(facts), _strategies(facts)]

@@ -1,19 +1,14 @@
-"""The books that a run measures: choosing them, reading their files, and the prices they need."""
+"""The books that a run measures: choosing them, and reading their files."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from regimerisk.config.errors import InputError
 from regimerisk.config.options import parse_options
 from regimerisk.config.settings import BookSettings, DataSettings, Settings
-from regimerisk.data.calendars import calendar_name
 from regimerisk.data.demo import DEMO_BOOK
 from regimerisk.data.holdings import read_book
-from regimerisk.data.symbols import INDEX_CALENDARS
-from regimerisk.models.books.book import Book, Holding
-from regimerisk.models.books.currencies import symbols_needed
-from regimerisk.sql.book_record import open_holdings
-from regimerisk.sql.warehouse import Warehouse
+from regimerisk.models.books.book import Book
 
 
 def with_books(settings: Settings, files: Sequence[str], currency: str | None) -> Settings:
@@ -58,27 +53,3 @@ def book_options(settings: Settings, name: str) -> BookSettings:
     """A book that is given no currency takes the run's. The demo's has no table in the config."""
     options = settings.books.get(name) or BookSettings(file=Path(name))
     return options.model_copy(update={"currency": options.currency or settings.data.currency})
-
-
-def book_symbols(
-    warehouse: Warehouse, settings: Settings, books: Mapping[str, Book]
-) -> tuple[str, ...]:
-    """What the books need, and what they held behind forecasts whose outcome is still to come."""
-    needs: list[tuple[Book, BookSettings | None]]
-    needs = [(book, book_options(settings, name)) for name, book in books.items()]
-    earlier: dict[str, list[Holding]] = {}
-    for currency, symbol, own, is_cash in open_holdings(warehouse, list(books)):
-        holding = Holding(symbol, symbol, "cash" if is_cash else "security", 1.0, currency=own)
-        earlier.setdefault(currency, []).append(holding)
-    for currency, holdings in earlier.items():
-        needs.append((Book("earlier", tuple(holdings), currency), None))
-    symbols = {symbol for need in needs for symbol in symbols_needed(*need)}
-    held = (each for book in books.values() for each in book.holdings if each.kind == "security")
-    return tuple(sorted(symbols | {_home_index(each.symbol) for each in held}))
-
-
-def _home_index(symbol: str) -> str:
-    """The main index of a holding's exchange, from which it can borrow a past."""
-    calendar = calendar_name(symbol, {})
-    names = (name for name, own in INDEX_CALENDARS.items() if own == calendar)
-    return "^" + next(names, "GSPC")

@@ -9,8 +9,11 @@ from regimerisk.config.errors import InputError
 from regimerisk.config.settings import Settings
 from regimerisk.data.frames import DATE_TYPE
 from regimerisk.models.markets.converted import ConvertedSeries, converted, currencies_of
+from regimerisk.models.markets.currencies import DOLLAR
 from regimerisk.models.markets.prices import LONG_GAP, Prices, PriceSeries
 from regimerisk.models.markets.rates import Rates
+from regimerisk.models.markets.securities import is_bare_ticker
+from regimerisk.report.tables import some
 from regimerisk.sql.results import store_parts
 from regimerisk.sql.runs import Run
 from regimerisk.tasks.validate import Market
@@ -28,6 +31,7 @@ class Conversion:
     def __init__(self, settings: Settings, market: Market) -> None:
         self.currency, self.market = settings.data.currency, market
         self.findings: list[Finding] = []
+        self._guessed: set[str] = set()
         # `--currency` with a book has never needed the rates of series that the book doesn't hold.
         self._is_for_a_book = any(
             book.currency == self.currency for book in settings.books.values()
@@ -47,6 +51,13 @@ class Conversion:
 
     def store(self, run: Run) -> None:
         findings = list(dict.fromkeys(self.findings))
+        if self._guessed:
+            named = some(sorted(self._guessed)[:3], len(self._guessed))
+            detail = (
+                f"Prices of {named} are taken to be in {DOLLAR}, which is "
+                "a guess from the symbol; the config's [securities] can state a currency"
+            )
+            findings.append((None, "guessed_currency", "warning", detail))
         table = pd.DataFrame(findings, columns=["symbol", "rule", "severity", "detail"])
         dates = np.full(len(table), "NaT", DATE_TYPE)
         store_parts(run, "findings", table.assign(date=dates, action="kept"))
@@ -72,6 +83,7 @@ class Conversion:
         for currency, stand_in in rates.stand_ins.items():
             detail = f"{currency} has no stored rate, so that of {stand_in} stands in for it"
             self.findings.append((None, "stand_in_rate", "warning", detail))
+        self._guessed.update(name for name, each in prices.items() if _has_guessed_dollars(each))
         self.findings += _missing_rates(
             each for each in result.values() if isinstance(each, ConvertedSeries)
         )
@@ -90,6 +102,11 @@ class Conversion:
         named = str(error).replace(",", " ").split()
         set_aside = self.market.set_aside
         return "".join(f" ({name}: {set_aside[name]})" for name in set_aside if name in named)
+
+
+def _has_guessed_dollars(series: PriceSeries) -> bool:
+    """Any short name in a file looks like an American ticker, so that guess is a weak one."""
+    return is_bare_ticker(series.symbol) and series.record.is_guess("currency")
 
 
 def _missing_rates(series: Iterable[ConvertedSeries]) -> Iterator[Finding]:

@@ -1,0 +1,110 @@
+"""The series that a run loads beside its own symbols: holdings, exchange rates and home indices."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+from prefect.utilities.annotations import quote
+
+from regimerisk.config.settings import BookSettings, Settings
+from regimerisk.data.securities import describe
+from regimerisk.data.symbols import DEFAULT_SYMBOLS, is_exchange_rate
+from regimerisk.models.books.book import Book, Holding
+from regimerisk.models.books.needs import symbols_needed
+from regimerisk.models.markets.currencies import DOLLAR, main_unit, rate_symbol
+from regimerisk.models.markets.securities import Security
+from regimerisk.sql.book_record import open_holdings
+from regimerisk.sql.runs import Run
+from regimerisk.sql.securities import stated_securities
+from regimerisk.sql.warehouse import Warehouse
+from regimerisk.tasks.book_inputs import book_options
+from regimerisk.tasks.ingest import Ingested, ingest
+
+_WORLD_INDEX = "^GSPC"  # for a holding whose country has no index that is known
+
+
+def ingest_with_needs(
+    run: Run, settings: Settings, books: Mapping[str, Book], refetch: bool
+) -> Ingested:
+    """Yahoo states a new symbol's currency and exchange only with its prices. If they call for
+    other rates or indices than were expected, a second step fetches those."""
+    expected = needed_symbols(run.warehouse, settings, books)
+    ingested = ingest(quote(run), quote(settings), refetch=refetch, for_books=quote(expected))
+    if settings.data.source != "yahoo":
+        return ingested
+    needed = needed_symbols(run.warehouse, settings, books)
+    if set(needed) - {*ingested.symbols["yahoo"], *ingested.for_books}:
+        return ingest(quote(run), quote(settings), refetch=refetch, for_books=quote(needed))
+    return _without(ingested, set(expected) - {*needed, *_own_symbols(settings)})
+
+
+def needed_symbols(
+    warehouse: Warehouse, settings: Settings, books: Mapping[str, Book]
+) -> tuple[str, ...]:
+    """By what the config and the source have stated so far, and else by each symbol's shape."""
+    if not (books or settings.data.currency):
+        return ()
+    stated = stated_securities(warehouse, settings.data.source)
+    needs = list(_books_to_price(warehouse, settings, books))
+    converted = _converted_symbols(settings)
+    held = {each.symbol for book, _ in needs for each in book.holdings if each.kind == "security"}
+    records = {name: describe(name, settings, stated.get(name)) for name in held | converted}
+    symbols = {name for book, options in needs for name in symbols_needed(book, options, records)}
+    for book in books.values():
+        securities = (each.symbol for each in book.holdings if each.kind == "security")
+        symbols.update(_home_index(records[symbol]) for symbol in securities)
+    if currency := settings.data.currency:
+        units = {records[symbol].currency for symbol in converted}
+        currencies = {currency, *(main_unit(unit)[0] for unit in units if unit)}
+        if len(currencies) > 1:
+            symbols.update(map(rate_symbol, currencies - {DOLLAR}))
+    return tuple(sorted(symbols))
+
+
+def _books_to_price(
+    warehouse: Warehouse, settings: Settings, books: Mapping[str, Book]
+) -> Iterator[tuple[Book, BookSettings | None]]:
+    """The books, and what they held behind forecasts whose outcome is still to come."""
+    for name, book in books.items():
+        yield book, book_options(settings, name)
+    earlier: dict[str, list[Holding]] = {}
+    for currency, symbol, own, is_cash in open_holdings(warehouse, list(books)):
+        holding = Holding(symbol, symbol, "cash" if is_cash else "security", 1.0, currency=own)
+        earlier.setdefault(currency, []).append(holding)
+    for currency, holdings in earlier.items():
+        yield Book("earlier", tuple(holdings), currency), None
+
+
+def _own_symbols(settings: Settings) -> tuple[str, ...]:
+    """Those that the run names. One that names none takes all of its files, rates included."""
+    has_work = settings.risk.models or settings.portfolio.strategies
+    is_default = settings.data.source == "yahoo" and has_work
+    return settings.data.symbols or (DEFAULT_SYMBOLS if is_default else ())
+
+
+def _converted_symbols(settings: Settings) -> set[str]:
+    """The run's own symbols that a portfolio or a strategy may hold."""
+    own = set(_own_symbols(settings))
+    held: set[str] = set()
+    if settings.portfolio.strategies:
+        held.update(symbol for symbol in own if not is_exchange_rate(symbol))
+    if settings.risk.models:
+        held.update(*settings.risk.portfolios.values())
+    return held & own
+
+
+def _home_index(record: Security) -> str:
+    """The main index of a holding's country, which can be its proxy."""
+    return (record.market and record.market.home_index) or _WORLD_INDEX
+
+
+def _without(ingested: Ingested, unneeded: set[str]) -> Ingested:
+    """Less the series that only a wrong guess asked for, which no later run would use."""
+    return replace(
+        ingested,
+        symbols={
+            source: tuple(symbol for symbol in symbols if symbol not in unneeded)
+            for source, symbols in ingested.symbols.items()
+        },
+        failures={name: why for name, why in ingested.failures.items() if name not in unneeded},
+        for_books=tuple(symbol for symbol in ingested.for_books if symbol not in unneeded),
+    )
