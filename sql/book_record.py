@@ -1,7 +1,7 @@
 """The live record: each forecast of a book, kept with its positions until its outcome is known."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import pandas as pd
@@ -53,6 +53,59 @@ def record_forecasts(run: Run) -> None:
         )
 
 
+def new_holdings(run: Run) -> list[tuple[str, dt.date, list[str]]]:
+    """Each book for which the run has added a forecast, with its origin and its securities."""
+    return run.warehouse.rows(
+        """SELECT book, origin_date, list(DISTINCT symbol ORDER BY symbol)
+        FROM store.book_open_positions JOIN store.book_record USING (forecast_run_id, book)
+        WHERE forecast_run_id = ? AND treatment <> 'cash' GROUP BY ALL ORDER BY ALL""",
+        run.id,
+    )
+
+
+def store_price_dates(run: Run, book: str, dates: Mapping[str, dt.date]) -> None:
+    """Note, by symbol, which close the run's new forecast valued a holding at."""
+    run.warehouse.rows(
+        """UPDATE store.book_open_positions AS positions SET price_date = dated.price_date
+        FROM (SELECT unnest($3::VARCHAR[]) AS symbol, unnest($4::DATE[]) AS price_date) AS dated
+        WHERE forecast_run_id = $1 AND book = $2 AND positions.symbol = dated.symbol""",
+        run.id,
+        book,
+        list(dates),
+        list(dates.values()),
+    )
+
+
+def stored_stale_closes(
+    warehouse: Warehouse, book: str, since: dt.date
+) -> dict[tuple[str, dt.date], dt.date]:
+    """By symbol and day: the date of the older close at which the record took it on that day."""
+    rows = warehouse.rows(
+        "SELECT symbol, date, price_date FROM store.book_stale_closes WHERE book = ? AND date >= ?",
+        book,
+        since,
+    )
+    return {(symbol, date): price_date for symbol, date, price_date in rows}
+
+
+def store_stale_closes(
+    warehouse: Warehouse, book: str, closes: Mapping[tuple[str, dt.date], dt.date]
+) -> None:
+    """The first that was stored for a symbol and day stands."""
+    if closes:
+        warehouse.rows(
+            """INSERT INTO store.book_stale_closes
+            SELECT * FROM (
+                SELECT $1 AS book, unnest($2::VARCHAR[]) AS symbol, unnest($3::DATE[]) AS date,
+                    unnest($4::DATE[]) AS price_date
+            ) ANTI JOIN store.book_stale_closes USING (book, symbol, date)""",
+            book,
+            [symbol for symbol, _ in closes],
+            [date for _, date in closes],
+            list(closes.values()),
+        )
+
+
 def open_holdings(warehouse: Warehouse, books: Sequence[str]) -> list[tuple[str, str, str, bool]]:
     """What unsettled forecasts rest on: the book's currency, the symbol, its own, and if cash."""
     return warehouse.rows(
@@ -80,7 +133,8 @@ def positions_behind(warehouse: Warehouse, forecast: OpenForecast) -> pd.DataFra
     return warehouse.frame(
         """SELECT * EXCLUDE (forecast_run_id, book) FROM store.book_open_positions
         WHERE forecast_run_id = ? AND book = ? ORDER BY rowid""",
-        *(forecast.forecast_run_id, forecast.book),
+        forecast.forecast_run_id,
+        forecast.book,
     )
 
 
@@ -94,7 +148,11 @@ def settle(run: Run, forecast: OpenForecast, ended: dt.date, profit: float) -> N
             f"""UPDATE store.book_record
             SET target_date = $2, realized_profit = $3, settled_at = {_STARTED}
             WHERE forecast_run_id = $4 AND book = $5 AND horizon_days = $6""",
-            *(run.id, ended, profit, forecast.forecast_run_id, forecast.book),
+            run.id,
+            ended,
+            profit,
+            forecast.forecast_run_id,
+            forecast.book,
             forecast.horizon_days,
         )
         run.warehouse.rows(
@@ -103,5 +161,6 @@ def settle(run: Run, forecast: OpenForecast, ended: dt.date, profit: float) -> N
                 FROM store.book_record
                 WHERE forecast_run_id = $1 AND book = $2 AND settled_at IS NULL
             )""",
-            *(forecast.forecast_run_id, forecast.book),
+            forecast.forecast_run_id,
+            forecast.book,
         )

@@ -1,11 +1,26 @@
 """Keeping the books' live record."""
 
+import datetime as dt
 import logging
 from collections import Counter
+from collections.abc import Iterable
 
-from regimerisk.models.books.realized import realized_profit
-from regimerisk.models.markets.prices import Prices
-from regimerisk.sql.book_record import due_forecasts, positions_behind, record_forecasts, settle
+import numpy as np
+
+from regimerisk.models.books.realized import realized_profit, stale_closes
+from regimerisk.models.books.suspensions import Suspensions
+from regimerisk.models.markets.prices import Prices, PriceSeries
+from regimerisk.sql.book_record import (
+    OpenForecast,
+    due_forecasts,
+    new_holdings,
+    positions_behind,
+    record_forecasts,
+    settle,
+    store_price_dates,
+    store_stale_closes,
+    stored_stale_closes,
+)
 from regimerisk.sql.runs import Run
 from regimerisk.tasks.plan import Plan
 from regimerisk.tasks.snapshot import Snapshot
@@ -17,15 +32,45 @@ from regimerisk.tasks.validate import usable_prices
 def keep_record(run: Run, plan: Plan, snapshot: Snapshot, prices: Prices | None) -> None:
     """Add today's forecasts, and settle earlier ones. `prices` is None if none were validated."""
     record_forecasts(run)
-    waiting: Counter[str] = Counter()
-    for due in due_forecasts(run):
-        if prices is None:
-            prices = usable_prices(run, plan.settings, snapshot)
-        positions = positions_behind(run.warehouse, due)
-        period = (due.origin_date, due.horizon_days)
-        if outcome := realized_profit(positions, due.currency, prices, *period):
-            settle(run, due, *outcome)
-        else:
-            waiting[due.book] += 1
+    added, due = new_holdings(run), due_forecasts(run)
+    if not added and not due:
+        return
+    if prices is None:
+        prices = usable_prices(run, plan.settings, snapshot)
+    for book, origin, symbols in added:
+        _date_prices(run, book, origin, _series(symbols, prices), prices)
+    waiting = Counter(each.book for each in due if not _try_to_settle(run, each, prices))
     for book, count in waiting.items():
         say(f"Forecasts of the book {book} that wait for a price: {count}", logging.WARNING)
+
+
+def _series(symbols: Iterable[str], prices: Prices) -> list[PriceSeries]:
+    return [prices[symbol] for symbol in symbols if symbol in prices and len(prices[symbol].days)]
+
+
+def _date_prices(
+    run: Run, book: str, origin: dt.date, held: list[PriceSeries], prices: Prices
+) -> None:
+    """Keep the dates of a new forecast's closes. A suspended holding's period starts from its."""
+    store_price_dates(run, book, {each.symbol: each.days[-1].item() for each in held})
+    suspensions = Suspensions(prices, np.datetime64(origin, "D"))
+    lagging = (each for each in held if each.days[-1] < suspensions.as_of)
+    suspended = filter(suspensions.current, lagging)
+    store_stale_closes(run.warehouse, book, stale_closes(suspended, origin))
+
+
+def _try_to_settle(run: Run, due: OpenForecast, prices: Prices) -> bool:
+    """The stale closes at a period's ends are kept, so that the periods beside it use them too."""
+    positions = positions_behind(run.warehouse, due)
+    stale = stored_stale_closes(run.warehouse, due.book, due.origin_date)
+    outcome = realized_profit(
+        positions, due.currency, prices, due.origin_date, due.horizon_days, stale
+    )
+    if outcome is None:
+        return False
+    ended, profit = outcome
+    held = _series(positions.loc[positions["treatment"] != "cash", "symbol"], prices)
+    for day in (due.origin_date, ended):
+        store_stale_closes(run.warehouse, due.book, stale_closes(held, day))
+    settle(run, due, ended, profit)
+    return True

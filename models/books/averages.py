@@ -6,6 +6,8 @@ import pandas as pd
 from regimerisk.models.arrays import FloatArray
 
 DECAY = 0.94
+FADING = 0.97
+"""What a day leaves of the gap between today's variance and the usual."""
 
 
 def recent_average(sizes: FloatArray) -> FloatArray:

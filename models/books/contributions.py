@@ -4,13 +4,12 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from regimerisk.models.arrays import FloatArray
-from regimerisk.models.books.averages import recent_average
+from regimerisk.models.books.averages import FADING, recent_average
 from regimerisk.models.books.replay import Replay
 
 SCENARIO_DAYS = 2500
 BANDWIDTH = 0.4
 """Of the kernel, in normal scores of the scenarios' ranks."""
-_FADING = 0.97  # what a day leaves of the gap between today's volatility and the usual
 _LARGEST_TRUST = 0.95
 _CREDIBLE_COUNT = 20
 _JUDGES = 30  # the largest positions, which settle how far recent volatility is trusted
@@ -41,7 +40,7 @@ class Scenarios:
 
         A scenario is `horizon` days in a row, so markets that close apart have time to catch up.
         """
-        trust = self.trust * np.mean(_FADING ** np.arange(horizon))
+        trust = self.trust * np.mean(FADING ** np.arange(horizon))
         exposures = values * self.usual * np.sqrt(1 - trust + trust * self.recent)
         period = np.ones(horizon)
         profits = np.convolve(self.shocks @ exposures, period, "valid")

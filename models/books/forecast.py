@@ -12,6 +12,7 @@ from regimerisk.models.arrays import FloatArray
 from regimerisk.models.backtests.table import backtest_table
 from regimerisk.models.backtests.verdict import overall_verdict
 from regimerisk.models.books.replay import Replay
+from regimerisk.models.books.unseen import PROBABILITIES, TailRisk, UnseenProfits
 from regimerisk.models.markets.prices import PriceSeries
 from regimerisk.models.risk.engine.walk import forecasts_since, newest_forecaster
 from regimerisk.models.risk.interface import Distribution, RiskModel
@@ -68,18 +69,26 @@ class BookSeries:
         moves = np.log1p(-losses.clip(max=1 - 1e-12))
         return -self.gross * (np.expm1(self.tilt * moves) / self.tilt if self.tilt else moves)
 
-    def forecast(self, model: RiskModel, settings: RiskSettings) -> tuple[FloatArray, FloatArray]:
-        """VaR and ES as horizons by tails, from the newest fit of the engine's own schedule."""
+    def forecast(
+        self, model: RiskModel, settings: RiskSettings, unseen: UnseenProfits | None = None
+    ) -> list[TailRisk]:
+        """For each horizon and then each tail, from the newest fit of the engine's own schedule."""
         forecaster = newest_forecaster(model, self.series, settings)
-        tails = np.array(settings.tail_probabilities)
-        var, es = np.empty((2, len(settings.horizons), len(tails)))
-        for row, horizon in enumerate(settings.horizons):
+        tails, cells = np.array(settings.tail_probabilities), []
+        for horizon in settings.horizons:
             distribution = forecaster.distribution(horizon)
-            var[row] = self.in_money(distribution.tail_risk(tails)[0])
-            es[row] = [self._shortfall(distribution, tail) for tail in tails]
-        if not np.isfinite(var + es).all():
-            raise FitError("the book's VaR or ES is not a finite number")
-        return var, np.maximum(es, var)
+            var = self.in_money(distribution.tail_risk(tails)[0])
+            es = np.maximum([self._shortfall(distribution, tail) for tail in tails], var)
+            if not np.isfinite(var + es).all():
+                raise FitError("the book's VaR or ES is not a finite number")
+            ahead = np.column_stack((var, es))
+            if unseen is None:
+                cells += [TailRisk(totals, {}) for totals in ahead]
+                continue
+            quantiles = -self.in_money(distribution.tail_risk(PROBABILITIES)[0])
+            for tail, totals in zip(tails, ahead, strict=True):
+                cells.append(unseen.added_to(quantiles, tail, totals))
+        return cells
 
     def backtest(
         self, model: RiskModel, settings: RiskSettings, since: np.datetime64

@@ -9,15 +9,23 @@ import pandas as pd
 
 from regimerisk.config.errors import InputError
 from regimerisk.models.arrays import BoolArray, FloatArray
-from regimerisk.models.books.borrowing import Lender, ranked
-from regimerisk.models.books.currencies import main_unit
-from regimerisk.models.books.sessions import OLDEST_SHARE, Voters, book_days, is_daily
+from regimerisk.models.books.borrowing import Lender
+from regimerisk.models.books.proxy_history import (
+    Proxies,
+    ProxyHistory,
+    proxy_history,
+    suspended_rows,
+)
+from regimerisk.models.books.sessions import OLDEST_SHARE, Voters, book_days
+from regimerisk.models.books.suspensions import Suspensions, is_daily, without_final_repeats
+from regimerisk.models.books.unseen import UnseenMove, unseen_notes
 from regimerisk.models.books.valuation import Valuation, listed
 from regimerisk.models.markets.calendar import Days
-from regimerisk.models.markets.prices import Prices, PriceSeries
+from regimerisk.models.markets.currencies import main_unit
+from regimerisk.models.markets.prices import PriceSeries
 from regimerisk.models.markets.rates import Rates
 
-REST_OF_BOOK = "the rest of the book"
+_HOLE = 1  # a single close that is missing from the past joins the next day's return
 MOST_BORROWED = 1 / 3
 """Of the securities' size. Until less than this is borrowed, a backtest would test an invention."""
 
@@ -44,6 +52,13 @@ class Replay:
     """By column, for those that borrow: from what, in words."""
     noise: Mapping[int, FloatArray]
     """By column, for those that borrow: the part of each day's log return drawn at random."""
+    gaps: Mapping[int, FloatArray]
+    """By column, for those that were ever suspended: what each day's log return needs added to be
+    what a holder made, with the whole of a gap on the day that it reopened."""
+    reopenings: Mapping[int, list[np.datetime64]]
+    """By column: the days on which those gaps came."""
+    unseen: Mapping[int, UnseenMove]
+    """By column, for those that are suspended now."""
     rates: Rates
     notes: tuple[str, ...] = ()
 
@@ -70,6 +85,14 @@ class Replay:
         is_own = np.append(lent <= MOST_BORROWED * sizes.sum(), True)
         day: np.datetime64 = self.calendar.days[is_own.argmax()]
         return day
+
+    def held_returns(self, columns: slice = slice(None), rows: slice = slice(None)) -> FloatArray:
+        """That part of `returns` as a holder had it, with each suspension's gap."""
+        returns = self.returns[rows, columns].copy(order="F")
+        for place, column in enumerate(range(len(self.values))[columns]):
+            if column in self.gaps:
+                returns[:, place] += (1 + returns[:, place]) * np.expm1(self.gaps[column][rows])
+        return returns
 
     def returns_of(self, series: PriceSeries, currency: str | None = None) -> FloatArray:
         """Any series' simple returns on `days`, NaN where it has none.
@@ -141,21 +164,42 @@ def replay_book(
         reasons = listed(f"{each.symbol_as_written} ({each.reason})" for each in left_out)
         raise InputError(f"all but the book's cash is left out: {reasons}")
     voters = voters or [(max(prices.values(), key=lambda series: len(series.closes)), 1.0)]
-    calendar = _calendar(voters, prices, proxies, fewest_days)
+    suspensions = Suspensions(prices, valuation.as_of, _HOLE)
+    calendar = _calendar(voters, suspensions, proxies, fewest_days)
 
     returns = np.zeros((len(calendar.days) - 1, len(positions)), order="F")
-    for column in np.flatnonzero(~is_cash).tolist():
-        returns[:, column] = log_returns_on(prices[symbols[column]], calendar)
+    securities = {
+        column: without_final_repeats(prices[symbols[column]])
+        for column in np.flatnonzero(~is_cash).tolist()
+    }
+    for column, series in securities.items():
+        returns[:, column] = _own_returns(series, calendar, suspensions)
     borrowed = np.isnan(returns)
     sizes = np.where(is_cash, 0.0, np.abs(values))
-    sources, noise = _borrow(returns, borrowed, symbols, sizes, prices, proxies, calendar)
+    histories = _borrow(returns, securities, sizes, proxies, calendar, suspensions)
+    gaps = {column: each.gaps for column, each in histories.items() if each.gaps.any()}
     currencies = tuple(main_unit(each.currency or rates.currency)[0] for each in positions)
     moves = {code: currency_moves(rates, code, calendar) for code in dict.fromkeys(currencies)}
     for column, code in enumerate(currencies):
         returns[:, column] += moves[code]
+        if calendar.follows_gap.any() and rates.legs(code):
+            across = np.diff(np.log(rates.over(code, calendar.days))) * calendar.follows_gap[1:]
+            gaps[column] = gaps.get(column, 0.0) + across
     np.expm1(returns, out=returns)
     replay = Replay(
-        calendar, symbols, currencies, is_cash, values, returns, borrowed, sources, noise, rates
+        calendar=calendar,
+        symbols=symbols,
+        currencies=currencies,
+        is_cash=is_cash,
+        values=values,
+        returns=returns,
+        borrowed=borrowed,
+        sources={column: each.source for column, each in histories.items() if each.source},
+        noise={column: each.noise for column, each in histories.items()},
+        gaps=gaps,
+        reopenings={column: each.reopenings for column, each in histories.items()},
+        unseen={column: each.unseen for column, each in histories.items() if each.unseen},
+        rates=rates,
     )
     return replace(replay, notes=tuple(_notes(replay, voters, valuation.as_of)))
 
@@ -169,17 +213,17 @@ def _on_days(days: Days, voters: Voters) -> PriceSeries:
 
 
 def _calendar(
-    voters: Voters, prices: Prices, proxies: Mapping[str, str], fewest_days: int
+    voters: Voters, suspensions: Suspensions, proxies: Mapping[str, str], fewest_days: int
 ) -> PriceSeries:
     """The book's own days, after those of a proxy if one is named or the book is too young."""
-    days = book_days(voters)
+    prices, days = suspensions.prices, book_days(voters, suspensions)
     if len(days) < 2:
         days = max((series.days for series, _ in voters), key=len)
     named = [
         (prices[proxies[each.symbol]], size) for each, size in voters if each.symbol in proxies
     ]
     if sum(size for _, size in named) >= OLDEST_SHARE * sum(size for _, size in voters):
-        earlier = book_days(named)
+        earlier = book_days(named, suspensions)
         days = np.append(earlier[earlier < days[0]], days)
     calendar = _on_days(days, voters)
     if np.count_nonzero(~calendar.follows_gap) > fewest_days:
@@ -197,54 +241,50 @@ def _calendar(
     return calendar
 
 
+def _own_returns(
+    series: PriceSeries, calendar: PriceSeries, suspensions: Suspensions
+) -> FloatArray:
+    """As `log_returns_on`, and NaN through every suspension, however short."""
+    moves = log_returns_on(series, calendar)
+    for suspension in suspensions.of(series):
+        moves[suspended_rows(suspension, calendar.days)] = np.nan
+    moves[calendar.follows_gap[1:]] = 0.0
+    return moves
+
+
 def _borrow(
     returns: FloatArray,
-    missing: BoolArray,
-    symbols: tuple[str, ...],
+    securities: Mapping[int, PriceSeries],
     sizes: FloatArray,
-    prices: Prices,
     proxies: Mapping[str, str],
     calendar: PriceSeries,
-) -> tuple[dict[int, str], dict[int, FloatArray]]:
-    """Fill the log `returns` in place, and give each column's source and its random part."""
-    if not (young := np.flatnonzero(missing.any(axis=0)).tolist()):
-        return {}, {}
-    indices = list(prices.of_kind("index"))
-    lenders = {
-        name: Lender(name, log_returns_on(prices[name], calendar))
-        for name in (*indices, *proxies.values())
-        if name in prices
+    suspensions: Suspensions,
+) -> dict[int, ProxyHistory]:
+    """Fill the log `returns` in place. Both `securities` and the result are by column."""
+    wanting = {
+        column: series
+        for column, series in securities.items()
+        if suspensions.of(series) or np.isnan(returns[:, column]).any()
     }
-    returns[missing] = 0.0
-    total, present = returns @ sizes, np.zeros(len(returns))
-    for column, size in enumerate(sizes):
-        present += size * ~missing[:, column]
-
-    def lenders_for(column: int, own: FloatArray) -> Iterator[Lender]:
-        named = proxies.get(symbols[column])
-        names = [named, *indices] if named else indices
-        yield from ranked({name: lenders[name] for name in names}, own, named)
-        others = present - sizes[column] * ~missing[:, column]
-        others[others <= 1e-9 * sizes.sum()] = np.nan
-        yield Lender(REST_OF_BOOK, (total - sizes[column] * np.nan_to_num(own)) / others)
-
-    sources, noise = {}, {column: np.zeros(len(returns)) for column in young}
-    for column in young:
-        lacking, said = missing[:, column].copy(), []
-        own = np.where(lacking, np.nan, returns[:, column])
-        for lender in lenders_for(column, own):
-            if (lent := lacking & lender.known).any():
-                followed, drawn, beta = lender.past_for(symbols[column], own)
-                returns[lent, column] = followed[lent] + drawn[lent]
-                noise[column][lent] = drawn[lent]
-                lacking &= ~lent
-                said.append(f"{lent.sum():,} days from {lender.name} at a beta of {beta:.2f}")
-            if not lacking.any():
-                break
-        else:
-            said.append(f"{lacking.sum():,} days with nothing to borrow from, taken as unchanged")
-        sources[column] = "; ".join(said)
-    return sources, noise
+    if not wanting:
+        return {}
+    prices = suspensions.prices
+    indices = list(prices.of_kind("index"))
+    is_any_suspended = any(map(suspensions.current, wanting.values()))
+    lenders = {}
+    for name in dict.fromkeys((*indices, *proxies.values())):
+        if name in prices:
+            moves = log_returns_on(prices[name], calendar)
+            if is_any_suspended and (stopped := suspensions.current(prices[name])):
+                moves[suspended_rows(stopped, calendar.days)] = np.nan  # or it would lend calm
+            lenders[name] = Lender(name, moves)
+    choice, histories = Proxies(returns, sizes, lenders), {}
+    for column, series in wanting.items():
+        own = returns[:, column].copy()
+        chosen = choice.of(column, own, proxies.get(series.symbol), indices)
+        histories[column] = proxy_history(series, own, chosen, suspensions.of(series), calendar)
+        returns[:, column] = histories[column].returns
+    return histories
 
 
 def _notes(replay: Replay, voters: Voters, as_of: np.datetime64) -> Iterator[str]:
@@ -256,7 +296,8 @@ def _notes(replay: Replay, voters: Voters, as_of: np.datetime64) -> Iterator[str
     if sparse := [series.symbol for series, _ in voters if not is_daily(series)]:
         yield f"Not priced daily, so their daily risk is rough: {listed(sparse)}."
     if gaps := int(replay.calendar.follows_gap.sum()):
-        yield f"Long gaps in the book's prices, whose moves are not replayed: {gaps:,}."
+        yield f"Long gaps in the book's prices, whose moves count only in the worst days: {gaps:,}."
+    yield from unseen_notes(list(replay.unseen.values()))
     if days[-1] < as_of:
         yield (
             f"Too little of the book has a close after {days[-1]}, so later moves are in its "

@@ -11,6 +11,7 @@ from regimerisk.config.settings import RiskSettings
 from regimerisk.models.arrays import FloatArray
 from regimerisk.models.books.replay import Replay
 from regimerisk.models.books.shocks import shocked_returns, turbulence
+from regimerisk.models.books.valuation import listed
 
 EPISODES = {
     "Financial crisis 2008": ("2008-09-12", "2008-11-20"),
@@ -49,32 +50,35 @@ def stress_table(
         notes.append(f"Shocks and the VaR in turbulence are left out: {error}.")
     else:
         rows += _shocks(replay, shocks, turbulent, notes)
-        rows += _turbulent_var(profits[horizon], turbulent, horizon, tail)
+        rows += _turbulent_var(_gapless(replay, profits, horizon), turbulent, horizon, tail)
     table = pd.DataFrame(rows, columns=list(_Row._fields))
     dates = dict.fromkeys(("start_date", "end_date"), "datetime64[s]")
     return table[["scenario", "kind", "profit", *dates, "detail"]].astype(dates), notes
 
 
 def _held_profits(replay: Replay, lengths: set[int]) -> dict[int, FloatArray]:
-    """By length, then by the close at which today's values are bought. NaN across a long gap."""
+    """By length, then by the close at which today's values are bought."""
     closes = len(replay.calendar.days)
     profits = {days: np.zeros(max(closes - days, 0)) for days in lengths}
     for first in range(0, len(replay.values), _COLUMNS_AT_ONCE):
         columns = slice(first, first + _COLUMNS_AT_ONCE)
         values = replay.values[columns]
         growth = np.ones((len(values), closes))
-        np.cumprod(1 + replay.returns[:, columns].T, axis=1, out=growth[:, 1:])
+        np.cumprod(1 + replay.held_returns(columns).T, axis=1, out=growth[:, 1:])
         for days, total in profits.items():
             total += values @ (growth[:, days:] / growth[:, :-days] - 1)
-    gaps = replay.calendar.follows_gap.cumsum()
-    for days, total in profits.items():
-        total[gaps[days:] > gaps[:-days]] = np.nan
     return profits
+
+
+def _gapless(replay: Replay, profits: Mapping[int, FloatArray], days: int) -> FloatArray:
+    """The profits of that length, with NaN across a long gap of the whole book."""
+    gaps = replay.calendar.follows_gap.cumsum()
+    return np.where(gaps[days:] > gaps[:-days], np.nan, profits[days])
 
 
 def _held(replay: Replay, scenario: str, kind: str, first: int, last: int) -> _Row:
     """Bought at the book's close numbered `first`, and held to `last`."""
-    growth = np.prod(1 + replay.returns[first:last], axis=0)
+    growth = np.prod(1 + replay.held_returns(rows=slice(first, last)), axis=0)
     if kind == "episode":  # over months, one draw of a borrower's noise could outweigh the crisis
         for column, noise in replay.noise.items():
             growth[column] /= np.exp(noise[first:last].sum())
@@ -84,8 +88,20 @@ def _held(replay: Replay, scenario: str, kind: str, first: int, last: int) -> _R
     detail = "bought and held"
     if share:
         detail += f"; {f'{share:.0%}' if share >= 0.01 else 'under 1%'} rests on borrowed pasts"
+    if reopened := _reopened(replay, first, last):
+        detail += f"; includes the gap after a suspension of {listed(reopened)}"
     days = replay.calendar.days
     return _Row(scenario, kind, float(profit), detail, days[first], days[last])
+
+
+def _reopened(replay: Replay, first: int, last: int) -> list[str]:
+    """The holdings whose suspension ended between the book's closes with those numbers."""
+    start, end = replay.calendar.days[[first, last]]
+    return [
+        replay.symbols[column]
+        for column, days in replay.reopenings.items()
+        if replay.values[column] and any(start < day <= end for day in days)
+    ]
 
 
 def _episodes(replay: Replay, notes: list[str]) -> Iterator[_Row]:

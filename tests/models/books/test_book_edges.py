@@ -15,7 +15,7 @@ from regimerisk.models.books.contributions import Scenarios
 from regimerisk.models.books.measure import measure_book, realized_profit
 from regimerisk.models.books.replay import replay_book
 from regimerisk.models.books.valuation import value_book
-from regimerisk.models.markets.prices import LONG_GAP, Prices, PriceSeries
+from regimerisk.models.markets.prices import Prices, PriceSeries
 from regimerisk.models.registry import RISK_MODELS
 
 DATES = pd.bdate_range("2019-01-01", periods=400)
@@ -51,14 +51,6 @@ A, B = series("A", noise(1)), series("B", noise(2))
 def test_holdings_without_a_weight_are_what_the_weights_leave():
     result = measure(book(Holding("B", "B", weight=0.6), A=1000), [A, B])
     assert list(result.positions["market_value"]) == pytest.approx([1000, 1500])
-
-
-@pytest.mark.parametrize(
-    ("missed", "treatment"), [(0, "modelled"), (LONG_GAP - 1, "modelled"), (LONG_GAP, "left_out")]
-)
-def test_prices_are_stale_after_a_long_gap_and_no_sooner(missed, treatment):
-    prices = Prices([A, series("B", noise(2), slice(400 - missed))])
-    assert value_book(book(A=9, B=1), prices).positions[1].treatment == treatment
 
 
 def test_a_pause_or_an_end_borrows_its_own_days_and_no_others():

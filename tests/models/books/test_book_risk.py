@@ -7,12 +7,9 @@ from scipy.stats import norm
 
 from regimerisk.config.errors import InputError
 from regimerisk.config.settings import BookSettings, RiskSettings
-from regimerisk.data.calendars import calendar_name
-from regimerisk.data.markets import CURRENCIES
 from regimerisk.models import book_risk
 from regimerisk.models.backtests.verdict import overall_verdict
 from regimerisk.models.books.book import Book, Holding
-from regimerisk.models.books.currencies import currency_of_symbol
 from regimerisk.models.books.measure import (
     measure_book,
     measure_trades,
@@ -183,11 +180,6 @@ def test_a_price_of_no_known_currency_is_noted():
         assert any(f"taken to be in {unit}: A" in note for note in result.notes)
 
 
-def test_suffixes_agree_with_the_exchanges():
-    for symbol in ("X.HK", "X.L", "X.JO", "X.T", "X.DE", "X.SW", "X.TO", "X.SS", "X.AX"):
-        assert currency_of_symbol(symbol) == CURRENCIES[calendar_name(symbol, {})]
-
-
 def test_every_row_is_accounted_for():
     old = replace(B, closes=B.closes[:-30])
     held = book(
@@ -200,11 +192,17 @@ def test_every_row_is_accounted_for():
         stated_total=1000,
     )
     result = measure(held, [A, old, HKD])
-    assert list(result.positions["treatment"]) == ["modelled", *["left_out"] * 3, "cash"]
-    assert list(result.positions["reason"].str[:9][1:4]) == ["stale pri", "no prices", "an option"]
-    assert result.left_out_share == pytest.approx(500 / 2000)
+    assert list(result.positions["treatment"]) == [
+        "modelled",
+        "proxied",
+        "left_out",
+        "left_out",
+        "cash",
+    ]
+    assert list(result.positions["reason"].str[:9][1:4]) == ["suspended", "no prices", "an option"]
+    assert result.left_out_share == pytest.approx(400 / (1900 + old.closes.iloc[-1]))
     notes = " ".join(result.notes)
-    assert "1,200 USD (+20.0%)" in notes
+    assert "1,196 USD (+19.6%)" in notes
     assert "A (1,000 against 10, as pence" in notes
     assert "left out too: C." in notes
 
