@@ -10,7 +10,7 @@ import pandas as pd
 from regimerisk.config.errors import InputError
 from regimerisk.config.settings import DataSettings, Settings
 from regimerisk.data.calendars import keeps_new_york_days, resolve_calendar
-from regimerisk.data.splits import Closes, ClosesBySymbol, allow_for, splits_shown
+from regimerisk.data.splits import Closes, ClosesBySymbol, is_allowed_for, splits_shown
 from regimerisk.models.markets import listings
 from regimerisk.models.markets.securities import Event, Security, from_symbol, is_bare_ticker
 from regimerisk.sql.prices import first_stored, stored_prices
@@ -152,6 +152,6 @@ def _with_split(events: list[Event], split: Event, closes: Closes) -> list[Event
             others = [each for each in events if each is not event]
             return [*others, replace(split, closes_divided_by=event.closes_divided_by)]
     ratio = split.ratio or 1.0
-    if allow_for(closes, split.date, ratio):
+    if is_allowed_for(closes.days, closes.close, split.date, ratio):
         split = replace(split, closes_divided_by=ratio)
     return [*events, split]

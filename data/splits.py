@@ -1,6 +1,7 @@
-"""The splits that a series' own closes show."""
+"""The splits that a series' closes show, and allowing for those that the config states."""
 
 import datetime as dt
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 
 from regimerisk.models.arrays import FloatArray
 from regimerisk.models.markets.calendar import Days
+from regimerisk.models.markets.securities import Security
 
 # A dividend on the same day moves the adjustment too, so a large ratio may be missed by a little.
 # A small one must be met closely, as a special dividend could be of that size.
@@ -78,16 +80,38 @@ def _split_ratio(jump: float) -> float | None:
     return float(nearest if jump > 0 else 1 / nearest)
 
 
-def allow_for(closes: Closes, day: dt.date, ratio: float) -> bool:
-    """Whether the closes before a split have been divided by its ratio already.
+def is_allowed_for(days: Days, prices: FloatArray, day: dt.date, ratio: float) -> bool:
+    """Whether the prices before a split have been divided by its ratio already.
 
-    They have if their move into that day is nearer to nothing than to the split's. Closes that end
+    They have if their move into that day is nearer to nothing than to the split's. Prices that end
     before the split are taken to be as they were traded.
     """
-    known = ~np.isnan(closes.close)
-    days, close = closes.days[known], closes.close[known]
+    known = ~np.isnan(prices)
+    days, prices = days[known], prices[known]
     at = int(np.searchsorted(days, np.datetime64(day)))
     if not 0 < at < len(days):
         return False
-    move = np.log(close[at] / close[at - 1])
+    move = np.log(prices[at] / prices[at - 1])
     return bool(abs(move) < abs(move + np.log(ratio)))
+
+
+def adjusted_for_splits(rows: pd.DataFrame, records: Mapping[str, Security]) -> pd.DataFrame:
+    """The price frame, with adjusted closes that allow for each split that the config states.
+
+    It is the prices from the split on that are scaled, so no earlier one changes.
+    """
+    for symbol, record in records.items():
+        splits = [each for each in record.events if (each.kind, each.origin) == ("split", "config")]
+        if not splits or not (is_own := rows["symbol"] == symbol).any():
+            continue
+        own = ClosesBySymbol(rows[is_own]).of(symbol)
+        has_adjusted = not np.isnan(own.adjusted).all()
+        prices = own.adjusted if has_adjusted else own.close
+        adjusted = rows["adj_close" if has_adjusted else "close"]
+        for split in splits:
+            ratio = split.ratio or 1.0
+            is_inside = own.days[0] < np.datetime64(split.date) <= own.days[-1]
+            if is_inside and not is_allowed_for(own.days, prices, split.date, ratio):
+                adjusted = adjusted.mask(rows["date"] >= pd.Timestamp(split.date), adjusted * ratio)
+                rows = rows.assign(adj_close=rows["adj_close"].mask(is_own, adjusted))
+    return rows

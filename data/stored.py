@@ -9,6 +9,7 @@ from regimerisk.config.settings import Settings
 from regimerisk.data.calendars import calendars_of
 from regimerisk.data.markets import price_series
 from regimerisk.data.securities import describe_stored
+from regimerisk.data.splits import adjusted_for_splits
 from regimerisk.data.validation import clean
 from regimerisk.models.markets.prices import Prices, PriceSeries
 from regimerisk.sql.prices import newest_load, price_factors, stored_batches, stored_prices
@@ -56,6 +57,7 @@ def _read_from(
             rows = stored_prices(own, source, symbols, *span, load_id, as_quoted=False)
             factors = price_factors(own, source, load_id)
             records = describe_stored(own, source, rows, stated[source], settings, load_id)
+        rows = adjusted_for_splits(rows, records)
         calendars = calendars_of(records, data.calendars)
         cleaned = clean(rows, symbols=symbols, calendars=calendars, known_prices=known_prices)
         return list(price_series(cleaned, data, rows, factors, records, source)), cleaned.set_aside

@@ -11,6 +11,7 @@ from regimerisk.config.settings import Settings
 from regimerisk.data.calendars import calendars_of
 from regimerisk.data.frames import price_frame
 from regimerisk.data.markets import price_series
+from regimerisk.data.splits import adjusted_for_splits
 from regimerisk.data.validation import Validation
 from regimerisk.data.validation import validate as validate_prices
 from regimerisk.models.markets.prices import Prices, PriceSeries
@@ -122,6 +123,7 @@ def _judge_batches(
         prices = stored_prices(
             run.warehouse, source, batch, data.start, data.end, load_id, as_quoted=False
         )
+        prices = adjusted_for_splits(prices, records)
         result = validate_prices(
             prices,
             symbols=batch,
