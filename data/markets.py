@@ -60,8 +60,11 @@ def price_series(
 def _as_traded(own: Closes, dates: pd.Index, record: Security) -> FloatArray:
     """The close on each date, with the source's allowance for later splits undone."""
     days = dates.to_numpy().astype("datetime64[D]")
-    at = np.minimum(np.searchsorted(own.days, days), len(own.days) - 1)
-    traded = np.where(own.days[at] == days, own.close[at], np.nan)
+    if np.array_equal(own.days, days):
+        traded = own.close.copy()
+    else:
+        at = np.minimum(np.searchsorted(own.days, days), len(own.days) - 1)
+        traded = np.where(own.days[at] == days, own.close[at], np.nan)
     for event in record.events:
         traded[: np.searchsorted(days, np.datetime64(event.date))] *= event.closes_divided_by
     return traded

@@ -27,7 +27,7 @@ def analyse(run: Run, plan: Plan, snapshot: Snapshot, full: bool) -> Market:
     market = validate(quote(run), quote(plan.settings), quote(snapshot))
     if snapshot.books:  # first, so that a missing rate is named before the long work
         refined = measure_books(quote(run), quote(plan), quote(snapshot), quote(market))
-        store_securities(run, refined or [])
+        store_securities(run, refined)
     jobs = make_jobs(run, plan, market, reuse=not full)
     with open_workers(plan.settings.compute) as submit:
         if differing := _compute(run, plan, jobs, submit):
