@@ -95,7 +95,7 @@ def keeps_new_york_days(days: Days, prices: FloatArray) -> bool:
 
 def _is_american(holiday: np.datetime64) -> bool:
     """Whether it is a holiday other than Christmas, New Year and Good Friday, which many keep."""
-    day = holiday.item()
+    day = pd.Timestamp(holiday)
     return day.month not in (3, 4, 12) and (day.month, day.day) > (1, 2)
 
 

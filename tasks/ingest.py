@@ -69,8 +69,8 @@ def ingest(
         symbols = tuple(dict.fromkeys(data.symbols or default))
         extra = _others(for_books, symbols)
         failures = _from_yahoo(run, symbols + extra, data, refetch)
-        rates = _rates_needed(warehouse, settings, symbols if data.currency else (), for_books)
-        if rates := _others(rates, symbols + extra):
+        needed = _rates_needed(warehouse, settings, symbols if data.currency else (), for_books)
+        if rates := _others(needed, symbols + extra):
             failures |= _from_yahoo(run, rates, data, refetch, is_vital=False)
         return Ingested({"yahoo": symbols}, failures, for_books=_others(extra + rates, symbols))
     if data.source == "file" and not data.prices:
