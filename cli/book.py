@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from regimerisk.models.books.result import BookRisk
 
 Backtest = Literal["recent", "all", "none"]
-Part = Literal["risk", "contributions", "groups", "stress", "holdings"]
+Part = Literal["risk", "contributions", "groups", "stress", "holdings", "checks"]
 
 
 def book(
@@ -137,8 +137,11 @@ def _stated(settings: "Settings", flags: dict[str, Any]) -> "FileSettings":
 
 def _print_part(results: "list[BookRisk]", part: Part, form: Format) -> None:
     from regimerisk.report.book_trades import full_table
+    from regimerisk.report.books import doubt_words
 
     table = full_table(results, part).astype(object)
     print_rows(list(table), table.where(table.notna(), None).to_numpy().tolist(), form)
+    if results[0].status == "doubtful":
+        print(printable(doubt_words(results[0])), file=sys.stderr)
     for note in dict.fromkeys(note for result in results for note in result.notes):
         print("note:", printable(note), file=sys.stderr)

@@ -11,11 +11,12 @@ from regimerisk.config.errors import InputError
 from regimerisk.config.settings import BookSettings, RiskSettings, Settings
 from regimerisk.data.stored import StoredSeries, read_series
 from regimerisk.data.symbols import is_exchange_rate, is_index
-from regimerisk.models.books.book import Book
-from regimerisk.models.books.currencies import symbols_needed
+from regimerisk.models.books.book import Book, LastNight
+from regimerisk.models.books.needs import symbols_needed
 from regimerisk.models.books.result import BookRisk
 from regimerisk.models.books.trades import with_trades
 from regimerisk.models.books.valuation import listed
+from regimerisk.sql.books import after_last_night
 from regimerisk.sql.prices import sources_by_symbol
 from regimerisk.sql.warehouse import PUBLISHED_NAME, open_for_reading
 
@@ -44,7 +45,8 @@ def measure_now(
         name = (settings.risk.models or RiskSettings().models)[0]
         model = RISK_MODELS.build(name, settings.models.get(name))
         prepare_kernels()
-        stored = reading.result()
+        stored, last_night = reading.result()
+    book = replace(book, last_night=last_night)
     given = (stored.prices, model, name, settings.risk, options)
     days = RECENT_DAYS if backtest == "recent" else None
     tests: dict[str, Any] = {"backtest": backtest != "none", "backtest_days": days}
@@ -58,8 +60,13 @@ def measure_now(
     return [replace(result, notes=(*notes, *result.notes)) for result in results]
 
 
-def _series_for(home: Path, settings: Settings, book: Book, options: BookSettings) -> StoredSeries:
-    """What the book names, the indices that it may borrow from, and rates under any name."""
+def _series_for(
+    home: Path, settings: Settings, book: Book, options: BookSettings
+) -> tuple[StoredSeries, LastNight | None]:
+    """What the book names, the indices that it may borrow from, and rates under any name.
+
+    With them comes the book as a run last measured it before those prices' newest close.
+    """
     needed = set(symbols_needed(book, options))
     if not (home / PUBLISHED_NAME).exists():
         raise InputError(f"no prices are stored in {home} yet. {_advice(options)}")
@@ -76,9 +83,11 @@ def _series_for(home: Path, settings: Settings, book: Book, options: BookSetting
         if held and sources.keys().isdisjoint(held):
             raise InputError(f"{home} has no prices for {listed(held)}. {_advice(options)}")
         stored = read_series(database, sources, settings)
+        last_dates = {symbol: series.days[-1].item() for symbol, series in stored.prices.items()}
+        last_night = after_last_night(database, book, last_dates).last_night
     if held and stored.prices.keys().isdisjoint(held):
         raise InputError(f"no holding's stored prices can be used: {_causes(held, stored)}")
-    return stored
+    return stored, last_night
 
 
 def _price_notes(book: Book, stored: StoredSeries, options: BookSettings) -> list[str]:

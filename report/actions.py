@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from regimerisk.report.books import limit_words, over_limit
+from regimerisk.report.books import doubt_words, is_doubtful, limit_words, over_limit
 from regimerisk.report.facts import Facts
 from regimerisk.report.notes import data_notes
 from regimerisk.report.tables import Bullets, Text, counted, some
@@ -13,7 +13,9 @@ _MOST_OF_A_KIND = 2
 
 def actions(facts: Facts) -> Bullets:
     """Each kind keeps to a few lines, so that no kind crowds out another."""
+    doubts = [doubt_words(book) for book, _, _ in facts.books if is_doubtful(book)]
     kinds = {
+        "doubtful books: see regimerisk sql alerts": doubts,
         "limits passed: see regimerisk sql alerts": _limits(facts),
         "violations: see regimerisk sql alerts": _violations(facts),
         "stale series: see regimerisk sql alerts": stale_series(facts),

@@ -15,7 +15,9 @@ from regimerisk.report.books import (
     book_notes,
     book_tables,
     cell_name,
+    doubts_table,
     headline_risk,
+    is_doubtful,
     left_out_words,
     limit_words,
     share,
@@ -25,7 +27,9 @@ from regimerisk.report.tables import Table, shortened
 
 _STATES = ("before", "after")
 _FIELDS = {"groups": "group_contributions", "holdings": "positions"}
-_BESIDE_RISK = ("model", "as_of", "market_value", "gross_value", "left_out_share", "borrowed_share")
+_BESIDE_RISK = (
+    "model", "as_of", "market_value", "gross_value", "left_out_share", "borrowed_share", "status",
+)  # fmt: skip
 
 
 def book_summary(
@@ -43,6 +47,9 @@ def book_summary(
         f"{before.currency}."
     )
     tables = [_risk(before, after), _contributions(before, after), _stress(before, after)]
+    if is_doubtful(before):
+        headline += " The book is doubtful."
+        tables.insert(0, doubts_table(before))
     checks = [
         (f"{check}, {state}", words)
         for check, both in (

@@ -4,7 +4,7 @@ import datetime as dt
 import math
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from regimerisk.report.tables import Table, counted, level, percent, shortened
+from regimerisk.report.tables import Table, counted, level, percent, shortened, some
 
 if TYPE_CHECKING:
     from regimerisk.models.books.result import BookRisk
@@ -14,6 +14,13 @@ MOST_HEDGES = 2
 MOST_SCENARIOS = 10
 MOST_BOOK_NOTES = 6
 TREATMENTS = {"modelled": "modelled", "proxied": "proxied", "cash": "cash", "left_out": "left out"}
+MOST_DOUBTS = 5
+_STATUSES = {
+    "checked": "checked: the file's own figures agree with the market's",
+    "unchecked": "unchecked: the file has too few prices or values to check it by",
+    "doubtful": "doubtful: don't rely on its figures",
+}
+_WHOLE_BOOK = {"total": "its total", "left_out": "the share left out"}
 
 
 class Record(NamedTuple):
@@ -121,8 +128,31 @@ def limit_words(book: "BookRisk", limit: float | None) -> str:
     if limit is None:
         return ""
     used = percent(headline_risk(book).var_amount / limit, 0)
+    if is_doubtful(book) and not over_limit(book, limit):
+        return f"It is doubtful, so its limit of {money(limit, book)} can't be judged."
     side = "over" if over_limit(book, limit) else "within"
     return f"VaR is {side} its limit of {money(limit, book)} ({used} of it)."
+
+
+def is_doubtful(book: "BookRisk") -> bool:
+    return book.status == "doubtful"
+
+
+def doubt_words(book: "BookRisk") -> str:
+    """The largest doubt with its remedy, and the other rows by name."""
+    first, *rest = book.doubts
+    failed = book.checks[~book.checks["passed"]][1:]
+    names = failed["symbol"].fillna(failed["name"].map(_WHOLE_BOOK)).unique().tolist()
+    also = f" Checks also fail on {some(names[:5], len(names))}." if rest else ""
+    return f"Book {book.name} is doubtful. {first}{also}"
+
+
+def status_words(book: "BookRisk") -> str:
+    failed = len(book.doubts)
+    words = _STATUSES.get(book.status or "", "not checked")
+    if failed and not is_doubtful(book):
+        words += f"; {counted(failed, 'check')} failed, on too little to matter"
+    return words
 
 
 def _record_words(record: Record) -> str:
@@ -133,7 +163,8 @@ def _record_words(record: Record) -> str:
 
 
 def book_title(book: "BookRisk") -> str:
-    return f"Book {book.name}, {worth_words(book)}"
+    status = f" ({book.status})" if book.status else ""
+    return f"Book {book.name}{status}, {worth_words(book)}"
 
 
 def book_headline(book: "BookRisk") -> str:
@@ -159,7 +190,20 @@ def book_tables(
 ) -> list[Table]:
     """One screen, however many holdings the book has, between its headline and its notes."""
     tables = [risk_table(risk), _contributions(risk), _stress(risk)]
+    tables.insert(0 if is_doubtful(risk) else len(tables), doubts_table(risk))
     return [table for table in [*tables, _trust(risk, limit, record)] if table.rows]
+
+
+def doubts_table(book: "BookRisk", most: int = MOST_DOUBTS) -> Table:
+    failed = book.checks[~book.checks["passed"]]
+    rows: list[tuple[str, ...]] = [
+        (row.symbol if known(row.symbol) else "the book", row.message)
+        for row in failed[:most].itertuples()
+    ]
+    title = "Why it is doubtful" if is_doubtful(book) else "Small checks that failed"
+    if len(rows) < len(failed):
+        title += f" ({len(rows)} of {len(failed):,} checks)"
+    return Table(title, ("row", "what was found, and the remedy"), rows)
 
 
 def book_notes(risk: "BookRisk") -> list[str]:
@@ -220,7 +264,7 @@ def _stress(book: "BookRisk") -> Table:
 
 def _trust(book: "BookRisk", limit: float | None, record: Record | None) -> Table:
     head = headline_risk(book)
-    rows: list[tuple[str, ...]] = [("rows", treatment_words(book))]
+    rows: list[tuple[str, ...]] = [("status", status_words(book)), ("rows", treatment_words(book))]
     if book.verdict:
         rows.append(("replayed backtest", book.verdict))
     if known(getattr(head, "observations", None)):

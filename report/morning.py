@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from regimerisk.report.actions import actions
-from regimerisk.report.books import book_title, outlook_words, over_limit, var_words
+from regimerisk.report.books import book_title, is_doubtful, outlook_words, over_limit, var_words
 from regimerisk.report.calls import Regime
 from regimerisk.report.facts import Facts
 from regimerisk.report.news import what_changed
@@ -58,7 +58,7 @@ def _books(facts: Facts) -> list[Bullets]:
         Bullets(
             book_title(each.risk),
             [*filter(None, (var_words(each.risk), outlook_words(*each[:2], each.record)))],
-            "bad" if over_limit(each.risk, each.limit) else "",
+            "bad" if is_doubtful(each.risk) or over_limit(each.risk, each.limit) else "",
         )
         for each in facts.books[:MOST_BOOKS]
     ]
@@ -84,5 +84,7 @@ def _sources(facts: Facts) -> list[str]:
         lines.append(f"No pre-open forecast yet for {listed}: it needs a later close of {markets}.")
     if rest := facts.books[MOST_BOOKS:]:
         over = sum(over_limit(stored.risk, stored.limit) for stored in rest)
-        lines.append(f"Of {counted(len(rest), 'more book')}, {over:,} over a limit. {THE_BOOKS}")
+        doubtful = sum(is_doubtful(stored.risk) for stored in rest)
+        counts_of = f"{over:,} over a limit and {doubtful:,} doubtful"
+        lines.append(f"Of {counted(len(rest), 'more book')}, {counts_of}. {THE_BOOKS}")
     return lines

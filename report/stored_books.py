@@ -1,10 +1,12 @@
 """A run's books, rebuilt from the public views."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
 from regimerisk.report.books import (
     Record,
     headline_risk,
+    is_doubtful,
     over_limit,
 )
 from regimerisk.sql.warehouse import Database
@@ -20,12 +22,13 @@ _FRAMES = {
     "positions": ("book_positions", "* EXCLUDE (run_id, book, position)", "position"),
     "risk": (
         "book_risk",
-        "* EXCLUDE (run_id, book, currency, market_value, origin_date)",
+        "* EXCLUDE (run_id, book, currency, market_value, origin_date, status)",
         _CELL,
     ),
     "contributions": ("book_contributions", "* EXCLUDE (run_id, book)", "ALL"),
     "group_contributions": ("book_group_contributions", "* EXCLUDE (run_id, book)", "ALL"),
     "stress": ("book_stress", "* EXCLUDE (run_id, book, position)", "position"),
+    "checks": ("book_checks", "* EXCLUDE (run_id, book, position)", "position"),
 }
 
 
@@ -48,24 +51,28 @@ def has_book_views(database: Database) -> bool:
 
 
 def stored_books(database: Database, run_id: str) -> list[StoredBook]:
-    """Those over their limit first, and then by name."""
+    """The doubtful ones first, then those over their limit, and then by name."""
     if not has_book_views(database):
         return []
     names = database.rows("SELECT book FROM books WHERE run_id = ? ORDER BY book", run_id)
     books = [_stored_book(database, run_id, name) for (name,) in names]
-    return sorted(books, key=lambda stored: not over_limit(stored.risk, stored.limit))
+    return sorted(books, key=_urgency)
+
+
+def _urgency(stored: StoredBook) -> tuple[bool, bool]:
+    return not is_doubtful(stored.risk), not over_limit(stored.risk, stored.limit)
 
 
 def _stored_book(database: Database, run_id: str, name: str) -> StoredBook:
     from regimerisk.models.books.result import BookRisk
 
     mine = "WHERE run_id = ? AND book = ?"
-    [(*totals, verdict, limit)] = database.rows(
+    [(*totals, verdict, limit, status)] = database.rows(
         f"""SELECT book, currency, model, as_of, market_value, gross_value, left_out_share,
-            borrowed_share, verdict, var_limit FROM books {mine}""",
+            borrowed_share, verdict, var_limit, status FROM books {mine}""",
         *(run_id, name),
     )
-    frames = [
+    *frames, checks = [
         database.connection.sql(
             f"SELECT {columns} FROM {view} {mine} ORDER BY {order}", params=[run_id, name]
         ).df()
@@ -79,4 +86,5 @@ def _stored_book(database: Database, run_id: str, name: str) -> StoredBook:
         *(run_id, name),
     )
     fields = [*totals, *frames, verdict, tuple(note for (note,) in notes)]
-    return StoredBook(BookRisk(*fields), limit, [Record(*row) for row in records])
+    risk = replace(BookRisk(*fields), status=status, checks=checks)
+    return StoredBook(risk, limit, [Record(*row) for row in records])

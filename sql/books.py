@@ -1,26 +1,70 @@
 """Storing what a run's books held, and their measured risk."""
 
+import datetime as dt
 import zlib
 from collections.abc import Mapping
+from dataclasses import replace
 
 import pandas as pd
 from pydantic import TypeAdapter
 
-from regimerisk.models.books.book import Book
+from regimerisk.models.books.book import Book, Held, LastNight
 from regimerisk.models.books.result import BookRisk
 from regimerisk.sql.results import store_parts
 from regimerisk.sql.runs import Run
-from regimerisk.sql.warehouse import Warehouse
+from regimerisk.sql.warehouse import Database
 
 _BOOK = TypeAdapter(Book)
 _SUMMARY = (
     *("currency", "model", "as_of", "market_value", "gross_value"),
-    *("left_out_share", "borrowed_share", "verdict"),
+    *("left_out_share", "borrowed_share", "verdict", "status"),
 )
 
 
 def book_json(book: Book) -> str:
     return _BOOK.dump_json(book, exclude_defaults=True).decode()
+
+
+def with_last_night(run: Run, books: Mapping[str, Book]) -> dict[str, Book]:
+    """Each book with how it last stood before the newest close that the run has of it."""
+    query = "SELECT symbol, last_date::DATE FROM store.run_inputs WHERE run_id = ?"
+    last_dates = dict(run.warehouse.rows(query, run.id)) if books else {}
+    return {name: after_last_night(run.warehouse, book, last_dates) for name, book in books.items()}
+
+
+def after_last_night(database: Database, book: Book, last_dates: Mapping[str, dt.date]) -> Book:
+    """`last_dates` has the date of each symbol's newest close."""
+    held = (each.symbol for each in book.holdings if each.kind == "security")
+    tonight = max((last_dates[symbol] for symbol in held if symbol in last_dates), default=None)
+    rows = database.rows(
+        """SELECT run_id, books.as_of FROM books JOIN runs USING (run_id)
+        WHERE book = ? AND books.as_of <= ? AND kind = 'pipeline'
+        ORDER BY books.as_of DESC, started_at DESC LIMIT 1""",
+        *(book.name, tonight),
+    )
+    if not rows:
+        return book
+    [(run_id, as_of)] = rows
+    if as_of == tonight:  # a second run on the same closes looks back to the same night
+        earlier = past_books(database, run_id).get(book.name)
+        return replace(book, last_night=earlier.last_night if earlier else None)
+    positions = database.rows(
+        """SELECT symbol, sum(coalesce(stated_quantity, quantity)), sum(quantity),
+            any_value(price), any_value(currency), coalesce(any_value(failed), [])
+        FROM book_positions LEFT JOIN (
+            SELECT symbol, list_sort(list(DISTINCT name)) AS failed FROM book_checks
+            WHERE run_id = $1 AND book = $2 AND NOT passed GROUP BY symbol
+        ) USING (symbol)
+        WHERE run_id = $1 AND book = $2 AND treatment IN ('modelled', 'proxied')
+            AND quantity NOTNULL AND price NOTNULL
+        GROUP BY symbol ORDER BY symbol""",
+        *(run_id, book.name),
+    )
+    holdings = {
+        symbol: Held(stated, quantity, price, unit, tuple(failed))
+        for symbol, stated, quantity, price, unit, failed in positions
+    }
+    return replace(book, last_night=LastNight(as_of, holdings))
 
 
 def store_held(run: Run, books: Mapping[str, Book]) -> None:
@@ -30,7 +74,7 @@ def store_held(run: Run, books: Mapping[str, Book]) -> None:
     store_parts(run, "book_inputs", frame, frame["book"])
 
 
-def past_books(warehouse: Warehouse, run_id: str) -> dict[str, Book]:
+def past_books(warehouse: Database, run_id: str) -> dict[str, Book]:
     rows = warehouse.rows(
         """SELECT book, held FROM store.run_parts JOIN store.book_inputs USING (key)
         WHERE run_id = ? ORDER BY book""",
@@ -45,11 +89,15 @@ def store_book_risk(run: Run, result: BookRisk, var_limit: float | None) -> None
         "books": pd.DataFrame([summary]),
         "book_positions": result.positions,
         "book_risk": result.risk.assign(
-            currency=result.currency, market_value=result.market_value, origin_date=result.as_of
+            currency=result.currency,
+            market_value=result.market_value,
+            origin_date=result.as_of,
+            status=result.status,
         ),
         "book_contributions": result.contributions,
         "book_group_contributions": result.group_contributions,
         "book_stress": result.stress,
+        "book_checks": result.checks,
         "book_notes": pd.DataFrame({"note": result.notes}),
     }
     with run.warehouse.transaction():

@@ -1,4 +1,4 @@
-"""The alerts of books: a VaR above its limit, and a live forecast that was violated."""
+"""The alerts of books: a doubtful value, a VaR above its limit, and a live forecast that was violated."""
 
 from collections.abc import Iterator
 
@@ -9,7 +9,8 @@ from regimerisk.sql.runs import Run
 
 
 def book_alerts(run: Run, risk: RiskSettings) -> Iterator[Alert]:
-    """Both are judged at the shortest horizon and the smallest tail."""
+    """Limits and violations are judged at the shortest horizon and the smallest tail."""
+    yield from _doubtful(run)
     horizon, tail = risk.horizons[0], risk.tail_probabilities[0]
     name = f"{horizon}-day {100 * (1 - tail):g}% VaR"
     over_limit = run.warehouse.rows(
@@ -35,3 +36,17 @@ def book_alerts(run: Run, risk: RiskSettings) -> Iterator[Alert]:
     for book, date, currency, loss, var, model in violated:
         message = f"The book {book} lost {loss:,.0f} {currency} to {date}, beyond its {name}"
         yield Alert("book_violation", book, date, f"{message} of {var:,.0f} ({model})")
+
+
+def _doubtful(run: Run) -> Iterator[Alert]:
+    """Once for each close, with the failed check that puts the most in doubt."""
+    rows = run.warehouse.rows(
+        f"""SELECT book, as_of, arg_min(concat_ws(': ', symbol, message), position), count(*)
+        FROM {of_run("books")} JOIN {of_run("book_checks")} USING (book)
+        WHERE status = 'doubtful' AND NOT passed GROUP BY ALL ORDER BY book""",
+        run.id,
+    )
+    for book, date, largest, count in rows:
+        more = f" See latest_book_checks for {count - 1:,} more." if count > 1 else ""
+        message = f"The book {book} is doubtful on {date}: {largest}.{more}"
+        yield Alert("book_doubtful", book, date, message)

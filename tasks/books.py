@@ -6,6 +6,7 @@ from dataclasses import replace
 from regimerisk.config.errors import InputError, RegimeriskError
 from regimerisk.models.books.measure import measure_book
 from regimerisk.models.books.result import BookRisk
+from regimerisk.models.markets.securities import Security
 from regimerisk.models.registry import RISK_MODELS
 from regimerisk.models.risk.interface import RiskModel
 from regimerisk.sql.books import store_book_risk
@@ -28,10 +29,14 @@ def book_model(plan: Plan) -> tuple[str, RiskModel]:
 
 
 @stage("measure-books", "measure books")
-def measure_books(run: Run, plan: Plan, snapshot: Snapshot, market: Market) -> None:
-    """A book that can't be measured fails the run, unless it is the demo's, which nobody chose."""
+def measure_books(run: Run, plan: Plan, snapshot: Snapshot, market: Market) -> list[Security]:
+    """Return the records of the securities held, with what the books' files added to them.
+
+    A book that can't be measured fails the run, unless it is the demo's, which nobody chose.
+    """
     settings, (model_name, model) = plan.settings, book_model(plan)
     causes = {**market.set_aside, **snapshot.failures, **snapshot.book_failures}
+    records: list[Security] = []
     for name, book in snapshot.books.items():
         options = book_options(settings, name)
         try:
@@ -47,7 +52,9 @@ def measure_books(run: Run, plan: Plan, snapshot: Snapshot, market: Market) -> N
             add_findings(run, "not_modelled", "skipped", [(None, f"Not measured: {why}")])
             continue
         store_book_risk(run, _with_causes(result, causes), options.var_limit)
-        say(f"Measured the book {name}: {len(book.holdings):,} holdings")
+        say(f"Measured the book {name}: {len(book.holdings):,} holdings, {result.status}")
+        records += result.securities
+    return records
 
 
 def _with_causes(result: BookRisk, causes: Mapping[str, str]) -> BookRisk:

@@ -52,6 +52,10 @@ class Entry:
         return self.get("symbol") or self.get("isin") or self.get("name")
 
     @property
+    def is_in_pence(self) -> bool:
+        return self.get("currency") in ("GBX", "GBx", "gbx", "GBp")
+
+    @property
     def currency(self) -> str | None:
         text = self.get("currency")
         return currency_code(text) or (text if re.fullmatch("[A-Z]{3}", text) else None)

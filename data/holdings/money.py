@@ -92,9 +92,8 @@ def _weights_follow_values(by_currency: dict[str, list[Entry]]) -> bool:
 
 def _pence_to_pounds(pairs: list[tuple[Entry, str | None]], notes: list[str]) -> None:
     for entry, _ in pairs:
-        in_pence = entry.get("currency") in ("GBX", "GBx", "gbx", "GBp")
         if (
-            in_pence
+            entry.is_in_pence
             and entry.value
             and entry.value_currency == "GBP"
             and _is_one(_rate([entry]) or 0)

@@ -113,7 +113,8 @@ def _sized(held: Holding, entry: Entry, book_currency: str | None) -> Holding:
         weight=entry.weight,
     )
     if held.kind != "cash":
-        return held
+        unit = "GBp" if entry.is_in_pence else held.currency
+        return replace(held, currency=unit, price=entry.price)
     code = held.currency or entry.value_currency or book_currency
     if code is None:
         return replace(held, kind="unmodelled", note="cash in no stated currency; write 'cash USD'")

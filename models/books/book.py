@@ -1,8 +1,9 @@
 """What a user holds, as a file or a caller states it, before any price is looked up."""
 
+import datetime as dt
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 Kind = Literal["security", "cash", "unmodelled"]
 
@@ -24,11 +25,33 @@ class Holding:
     weight: float | None = None
     """A fraction of the book's value."""
     currency: str | None = None
-    """The currency that it trades in, if the file says."""
+    """The currency that it trades in, if the file says. GBp means that the file says pence."""
     groups: Mapping[str, str] = field(default_factory=dict)
     """Its entry in each column of the file that sorts holdings into groups, such as a sector."""
     note: str = ""
     """Why it is unmodelled (an option, an ambiguous symbol), or what its symbol rests on."""
+    price: float | None = None
+    """The price that the file states, in whatever unit it uses."""
+
+
+class Held(NamedTuple):
+    """All the rows of one security, as an earlier run valued them."""
+
+    stated_quantity: float
+    quantity: float
+    """After splits."""
+    price: float
+    unit: str
+    failed: tuple[str, ...] = ()
+    """The names of its checks that failed."""
+
+
+@dataclass(frozen=True)
+class LastNight:
+    """The same book at the newest earlier close that a run measured."""
+
+    as_of: dt.date
+    holdings: Mapping[str, Held]
 
 
 @dataclass(frozen=True)
@@ -44,6 +67,7 @@ class Book:
     """The day that the file says it describes, as YYYY-MM-DD."""
     notes: tuple[str, ...] = ()
     """How the file was read."""
+    last_night: LastNight | None = None
 
     def in_currency(self, currency: str | None) -> "Book":
         """To be reported in `currency`, if one is given. Stated amounts keep their own."""

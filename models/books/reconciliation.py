@@ -1,4 +1,4 @@
-"""What a reader must know of a valuation: how it compares with the file, and what is missing."""
+"""A valuation beside its file as a whole: the checks, the status, and what a reader must know."""
 
 import math
 from collections.abc import Iterator
@@ -6,12 +6,80 @@ from collections.abc import Iterator
 import numpy as np
 
 from regimerisk.models.books.book import Book
-from regimerisk.models.books.valuation import STALE, Position, Valuation, listed
+from regimerisk.models.books.checks import Check, Status, book_status
+from regimerisk.models.books.valuation import Position, Valuation, listed
 
-LARGEST_DRIFT = 1.5
-"""A price may have moved by this factor since the file was written before it looks wrong."""
-_UNITS_FACTOR = 100
+MOST_LEFT_OUT = 0.1
+"""Of the gross exposure. With more left out, the VaR is not the book's."""
+TOTAL_TOLERANCE = 0.01
+"""Of the gross value, for accruals, rounding and a broker's own exchange rates."""
 _LONGEST_WAIT = np.timedelta64(7, "D")
+
+
+def reconcile(book: Book, valuation: Valuation) -> tuple[Status, list[Check]]:
+    """The book's status, and all its checks: those that failed first, from the largest."""
+    checks = [*valuation.checks, *_total(book, valuation), _left_out(valuation)]
+    checks.sort(key=lambda check: (check.passed, -check.amount_in_doubt))
+    held = [each for each in valuation.positions if each.treatment == "modelled"]
+    size = sum(abs(each.market_value) for each in held)
+    confirmed = sum(abs(each.market_value) for each in held if each.is_confirmed)
+    checked_share = confirmed / size if size else 0.0
+    if any(check.name == "total" and check.passed for check in checks):
+        # Rows that state no value entered the sum at the market's closes, which it so confirms.
+        unstated = [each for each in held if math.isnan(each.stated_value)]
+        checked_share = 1.0 if len(unstated) == len(held) else checked_share
+    return book_status(checks, _gross(valuation), checked_share), checks
+
+
+def _gross(valuation: Valuation) -> float:
+    return float(np.nansum([abs(each.market_value) for each in valuation.positions]))
+
+
+def _total(book: Book, valuation: Valuation) -> Iterator[Check]:
+    """The rows against the file's total, on the file's day. A total may leave the cash out."""
+    rates, positions = valuation.rates, valuation.positions
+    currency = book.stated_currency or rates.currency
+    values = np.array([each.value_then for each in positions])
+    is_unknown = np.isnan(values)
+    if book.stated_total is None or not rates.has(currency) or is_unknown.all():
+        return
+    rate = rates.on(currency, valuation.file_day)
+    total, whole = book.stated_total * rate, np.nansum(values)
+    securities = np.nansum(values[[each.treatment != "cash" for each in positions]])
+    gap = min(abs(whole - total), abs(securities - total))
+    if gap <= TOTAL_TOLERANCE * np.nansum(np.abs(values)):
+        yield Check(None, "total", True, "the rows add up to the file's total")
+    elif not is_unknown.any() or gap > MOST_LEFT_OUT * abs(total):
+        message = (
+            f"the rows add up to {whole / rate:,.0f} {currency}, but the file's total is "
+            f"{book.stated_total:,.0f}. See with `regimerisk book FILE --positions` which row is "
+            "missed or counted twice"
+        )
+        yield Check(None, "total", False, message, float(gap))
+
+
+def _left_out(valuation: Valuation) -> Check:
+    """A row of unknown value is taken to be as large as the average of the others."""
+    positions = valuation.positions
+    rows = [each for each in positions if each.treatment == "left_out"]
+    known = [abs(each.market_value) for each in positions if math.isfinite(each.market_value)]
+    usual = sum(known) / max(len(known), 1)
+
+    def size(position: Position) -> float:
+        return usual if math.isnan(position.market_value) else abs(position.market_value)
+
+    left_out, gross = sum(map(size, rows)), sum(map(size, positions))
+    if left_out <= MOST_LEFT_OUT * gross:
+        return Check(None, "left_out", True, "at most a tenth of its exposure is left out")
+    is_guess = any(math.isnan(each.market_value) for each in rows)
+    share = f"{'perhaps ' if is_guess else ''}{left_out / gross:.0%}"
+    rows.sort(key=size, reverse=True)
+    named = listed((f"{each.symbol_as_written} ({each.reason})" for each in rows), most=3)
+    message = (
+        f"{share} of its exposure is left out of the VaR: {named}. Load their prices, or map each "
+        "to a like series under the book's symbols in the config"
+    )
+    return Check(None, "left_out", False, message, left_out)
 
 
 def valuation_notes(book: Book, valuation: Valuation) -> Iterator[str]:
@@ -19,18 +87,13 @@ def valuation_notes(book: Book, valuation: Valuation) -> Iterator[str]:
     positions, rates, as_of = valuation.positions, valuation.rates, valuation.as_of
     if book.stated_total is not None:
         yield _against_total(book, book.stated_total, valuation)
-    if odd := [each for each in valuation.measured if _is_mismatched(each)]:
-        odd.sort(key=lambda each: -abs(each.market_value - each.stated_value))
-        yield f"Far from the file's values, so check symbol and unit: {listed(map(_gap, odd))}."
+    if split := [each for each in valuation.measured if each.has_split]:
+        counts = (f"{e.symbol} ({e.stated_quantity:,.10g} to {e.quantity:,.10g})" for e in split)
+        yield f"Quantities are adjusted for splits: {listed(counts)}."
     if unknown := [each.symbol_as_written for each in positions if math.isnan(each.market_value)]:
         yield f"Of unknown value, so missing from the share left out too: {listed(unknown)}."
-    stale = [each for each in positions if each.reason.startswith(STALE)]
-    if stale:
-        end = min(rates.prices[each.symbol].days[-1] for each in stale)
-        yield (
-            f"Left out for stale prices: {listed(each.symbol for each in stale)}. "
-            f"To measure the book with them, end all prices with --end {end}."
-        )
+    for currency, other in rates.stand_ins.items():
+        yield f"{currency} has no exchange rate of its own, and is converted at that of {other}."
     for symbol, series in rates.used.items():
         if as_of - series.days[-1] > _LONGEST_WAIT:
             yield f"The exchange rate {symbol} is old: it ends on {series.days[-1]}."
@@ -50,18 +113,3 @@ def _against_total(book: Book, total: float, valuation: Valuation) -> str:
     value = np.nansum([position.market_value for position in valuation.positions])
     gap = f" ({value / stated - 1:+.1%})" if stated > 0 else ""
     return f"{said}; at the prices of {valuation.as_of} it is {value:,.0f} {rates.currency}{gap}."
-
-
-def _is_mismatched(position: Position) -> bool:
-    if math.isnan(position.stated_value) or not position.stated_value:
-        return False
-    return not 1 / LARGEST_DRIFT <= position.market_value / position.stated_value <= LARGEST_DRIFT
-
-
-def _gap(position: Position) -> str:
-    ratio = abs(position.market_value / position.stated_value)
-    sizes = (_UNITS_FACTOR, 1 / _UNITS_FACTOR)
-    is_unit = any(1 / LARGEST_DRIFT < ratio / size < LARGEST_DRIFT for size in sizes)
-    hint = ", as pence are to pounds" if is_unit else ""
-    values = f"{position.market_value:,.0f} against {position.stated_value:,.0f}"
-    return f"{position.symbol} ({values}{hint})"

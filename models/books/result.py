@@ -1,9 +1,18 @@
 """A book's measured risk. Amounts are in its currency, and VaR and ES are positive losses."""
 
 import datetime as dt
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import pandas as pd
+
+from regimerisk.models.books.checks import Check, Status
+from regimerisk.models.markets.securities import Security
+
+
+def checks_table(checks: Sequence[Check] = ()) -> pd.DataFrame:
+    table = pd.DataFrame(checks, columns=list(Check._fields))
+    return table.astype({"symbol": "str", "passed": bool, "amount_in_doubt": float})
 
 
 @dataclass(frozen=True, repr=False)
@@ -22,7 +31,8 @@ class BookRisk:
     """Of the gross value times the days replayed: what rests on a past borrowed from an index."""
     positions: pd.DataFrame
     """A row for each holding: symbol_as_written, symbol, quantity, currency, price, market_value,
-    stated_value, treatment (modelled, cash, proxied or left_out), reason, borrowed_share."""
+    stated_value, treatment (modelled, cash, proxied or left_out), reason, stated_quantity,
+    borrowed_share."""
     risk: pd.DataFrame
     """horizon_days, tail_probability, target_date, var_amount, es_amount, and the replayed
     backtest's observations, violations and verdict, which are missing if it was not asked for."""
@@ -39,6 +49,22 @@ class BookRisk:
     """What a reader must know, the reconciliation with the file's own total included."""
     before: "BookRisk | None" = None
     """The same book without its trades, where `book_risk` was given some."""
+    status: Status | None = None
+    """Whether its file's own figures confirm its value. None if an earlier release measured it."""
+    checks: pd.DataFrame = field(default_factory=checks_table)
+    """symbol (missing for the whole book), name, passed, message, amount_in_doubt. Those that
+    failed come first, from the largest."""
+    securities: tuple[Security, ...] = ()
+    """The record of each security that it values, with what its file added."""
+
+    @property
+    def doubts(self) -> list[str]:
+        """Each failed check as a sentence, with its remedy."""
+        failed = self.checks[~self.checks["passed"]]
+        return [
+            f"{symbol}: {message}." if isinstance(symbol, str) else f"The book: {message}."
+            for symbol, message in zip(failed["symbol"], failed["message"], strict=True)
+        ]
 
     def __repr__(self) -> str:
         cell = ["horizon_days", "tail_probability"]
@@ -52,8 +78,9 @@ class BookRisk:
         largest = (f"{row.symbol} {row.var_amount:,.0f}" for row in parts.itertuples())
         lines = [
             f"{self.name}: {self.market_value:,.0f} {self.currency} on {self.as_of}, "
-            f"by {self.model}; {self.left_out_share:.1%} left out, "
+            f"by {self.model}; {self.status}, {self.left_out_share:.1%} left out, "
             f"{self.borrowed_share:.1%} of its past borrowed",
+            *self.doubts[:5],
             table.map("{:,.0f}".format).to_string(),
             f"Largest in the {days}-day {100 - 100 * tail:g}% VaR: {'; '.join(largest)}",
             *([f"Replayed backtest: {self.verdict}"] if self.verdict else []),

@@ -1,40 +1,26 @@
-"""What each holding is worth today in the book's currency, or why it is left out."""
+"""What a book is worth today in its currency, before and after its trades."""
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from regimerisk.config.errors import InputError
 from regimerisk.models.arrays import FloatArray
 from regimerisk.models.books.book import Book, Holding
-from regimerisk.models.books.currencies import DOLLAR, main_unit, stated_currency
+from regimerisk.models.books.checks import Check
+from regimerisk.models.books.evidence import Evidence
+from regimerisk.models.books.position import Position, Valuer, series_of
 from regimerisk.models.books.trades import Trade
-from regimerisk.models.markets.prices import LONG_GAP, Prices, PriceSeries
+from regimerisk.models.markets.currencies import DOLLAR, main_unit
+from regimerisk.models.markets.prices import Prices
 from regimerisk.models.markets.rates import Rates
+from regimerisk.models.markets.securities import from_symbol, is_bare_ticker
 
-STALE = "stale prices"
 NOTIONAL_VALUE = 1_000_000.0
 """Of a book of weights whose value nobody gave."""
-
-
-@dataclass(frozen=True)
-class Position:
-    """A valued holding. What is not known is NaN."""
-
-    symbol_as_written: str
-    symbol: str
-    treatment: str
-    currency: str | None
-    """That of its price, so GBp for pence."""
-    quantity: float = math.nan
-    price: float = math.nan
-    market_value: float = math.nan
-    stated_value: float = math.nan
-    reason: str = ""
-    groups: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -43,6 +29,8 @@ class Valuation:
     rates: Rates
     as_of: np.datetime64
     notes: tuple[str, ...]
+    file_day: np.datetime64 = np.datetime64("NaT", "D")  # noqa: RUF009
+    """The day that the file states, or else the one that its prices fit best."""
 
     @property
     def measured(self) -> list[Position]:
@@ -52,6 +40,10 @@ class Valuation:
     def values(self) -> FloatArray:
         """Of the positions that are `measured`."""
         return np.array([position.market_value for position in self.measured])
+
+    @property
+    def checks(self) -> list[Check]:
+        return [check for position in self.positions for check in position.checks]
 
 
 def listed(names: Iterable[str], most: int = 5) -> str:
@@ -67,11 +59,17 @@ def value_book(book: Book, prices: Prices, total: float | None = None) -> Valuat
     currency = main_unit(book.currency)[0] if book.currency else _usual_currency(book, prices)
     rates = Rates(prices, currency)
     as_of = _newest_close(book, holdings, rates)
+    priced = [(each, series) for each in holdings if (series := series_of(each, prices))]
+    quantities: dict[str, float] = {}
+    for holding, _ in priced:
+        quantities[holding.symbol] = quantities.get(holding.symbol, 0.0) + (holding.quantity or 0.0)
+    evidence = Evidence.of(book, priced, rates, as_of)
+    valuer = Valuer(evidence, as_of, math.nan, book.last_night, quantities)
     if any(map(_is_weighed, holdings)):
-        total = total or _implied_total(book, holdings, rates, as_of, notes)
-    positions = tuple(_valued(holding, rates, as_of, total or math.nan) for holding in holdings)
-    notes += _currency_notes(holdings, positions, prices)
-    return Valuation(positions, rates, as_of, tuple(notes))
+        valuer = replace(valuer, total=total or _implied_total(book, holdings, valuer, notes))
+    positions = tuple(map(valuer.value, holdings))
+    notes += _guesses(positions)
+    return Valuation(positions, rates, as_of, tuple(notes), evidence.day)
 
 
 def settle(valuation: Valuation, book: Book) -> Valuation:
@@ -90,41 +88,39 @@ def settle(valuation: Valuation, book: Book) -> Valuation:
                 return
         positions.append(change)
 
-    currencies = {each.symbol: each.currency for each in positions if each.treatment == "modelled"}
+    # A trade is in today's shares, and in the unit that has been settled for its holding.
+    valuer = Valuer(Evidence(rates, valuation.as_of, True, True), valuation.as_of)
+    units = {each.symbol: each.currency for each in positions if each.treatment == "modelled"}
     bought = []
     for trade in trades:
-        trade = replace(trade, currency=currencies.get(trade.symbol))
-        bought.append(_valued(trade, rates, valuation.as_of, math.nan))
+        bought.append(valuer.value(replace(trade, currency=units.get(trade.symbol))))
         if bought[-1].treatment == "left_out":
             raise InputError(f"the trade in {trade.symbol} can't be valued: {bought[-1].reason}")
         add(bought[-1])
         cost += bought[-1].market_value
     add(Position(rates.currency, rates.currency, "cash", rates.currency, -cost, 1.0, -cost))
-    notes = (*valuation.notes, *_currency_notes(trades, bought, rates.prices))
+    notes = (*valuation.notes, *_guesses(bought))
     return replace(valuation, positions=tuple(positions), notes=tuple(dict.fromkeys(notes)))
-
-
-def _series(holding: Holding, prices: Prices) -> PriceSeries | None:
-    series = prices.get(holding.symbol) if holding.kind == "security" else None
-    return series if series is not None and len(series.closes) else None
-
-
-def _known_currency(holding: Holding, prices: Prices) -> str | None:
-    series = _series(holding, prices)
-    return (series.currency if series else None) or stated_currency(holding)
 
 
 def _usual_currency(book: Book, prices: Prices) -> str:
     """That of the file's total, or else of most holdings."""
-    named = (_known_currency(holding, prices) or DOLLAR for holding in book.holdings)
-    counts = Counter(main_unit(currency)[0] for currency in named)
+
+    def unit(holding: Holding) -> str | None:
+        if holding.kind == "cash":
+            return holding.symbol
+        series = series_of(holding, prices)
+        record = series.record if series else from_symbol(holding.symbol)
+        return record.with_facts("file", currency=holding.currency).currency
+
+    counts = Counter(main_unit(each)[0] for each in map(unit, book.holdings) if each)
     return main_unit(book.stated_currency or max(counts, key=counts.__getitem__, default=DOLLAR))[0]
 
 
 def _newest_close(book: Book, holdings: list[Holding], rates: Rates) -> np.datetime64:
     """Of the securities held. For a book of cash: of those traded, its rates, or any series."""
     prices = rates.prices
-    series = [each for holding in holdings if (each := _series(holding, prices))]
+    series = [each for holding in holdings if (each := series_of(holding, prices))]
     if not series:
         cash = [holding.symbol for holding in holdings if holding.kind == "cash"]
         wanted = [holding.symbol for holding in holdings if holding.kind == "security"]
@@ -132,7 +128,7 @@ def _newest_close(book: Book, holdings: list[Holding], rates: Rates) -> np.datet
             cause = f"there are no prices for {listed(wanted or cash)}"
             cause = cause if wanted or cash else "it holds no stock, fund, index or cash"
             raise InputError(f"{book.name} can't be measured: {cause}")
-        series = [each for holding in book.holdings if (each := _series(holding, prices))]
+        series = [each for holding in book.holdings if (each := series_of(holding, prices))]
         series = series or [each for currency in cash for each, _ in rates.legs(currency)]
         series = series or [each for each in prices.values() if len(each.closes)]
     newest: np.datetime64 = max(each.days[-1] for each in series)
@@ -143,12 +139,11 @@ def _is_weighed(holding: Holding) -> bool:
     return holding.quantity is None and holding.value is None and holding.weight is not None
 
 
-def _implied_total(
-    book: Book, holdings: list[Holding], rates: Rates, day: np.datetime64, notes: list[str]
-) -> float:
+def _implied_total(book: Book, holdings: list[Holding], valuer: Valuer, notes: list[str]) -> float:
+    rates = valuer.evidence.rates
     if book.stated_total:
-        return book.stated_total * rates.on(book.stated_currency or rates.currency, day)
-    sized = (_valued(each, rates, day, math.nan) for each in holdings if not _is_weighed(each))
+        return book.stated_total * rates.on(book.stated_currency or rates.currency, valuer.day)
+    sized = (valuer.value(each) for each in holdings if not _is_weighed(each))
     known = float(np.nansum([position.market_value for position in sized]))
     rest = 1 - sum(holding.weight or 0.0 for holding in holdings if _is_weighed(holding))
     if known > 0 and rest > 0.001:
@@ -161,72 +156,17 @@ def _implied_total(
     return NOTIONAL_VALUE
 
 
-def _valued(holding: Holding, rates: Rates, day: np.datetime64, total: float) -> Position:
-    series, currency = _series(holding, rates.prices), _known_currency(holding, rates.prices)
-    treatment, reason, price = "modelled", holding.note, math.nan
-    if holding.kind == "cash":
-        treatment, price = "cash", 1.0
-    elif holding.kind == "unmodelled":
-        treatment, reason = "left_out", holding.note or "not a linear position"
-    elif series is None:
-        treatment, reason = "left_out", "no prices"
-    else:
-        currency = currency or (DOLLAR if rates.has(DOLLAR) else rates.currency)
-        price = series.last_quote or float(series.closes.iloc[-1])
-        if _is_stale(series, day):
-            treatment, reason = "left_out", f"{STALE}: none since {series.days[-1]}"
-
-    def converted(amount: float | None, unit: str | None) -> float:
-        unit = unit or rates.currency
-        if amount is None or math.isnan(amount):
-            return math.nan
-        if treatment == "left_out" and not rates.has(unit):
-            return math.nan
-        try:
-            return amount * rates.on(unit, day)
-        except InputError as error:
-            raise InputError(f"{holding.symbol}: {error}") from None
-
-    each = converted(price, currency)
-    stated = math.nan
-    if holding.quantity is None or rates.has(holding.value_currency or rates.currency):
-        stated = converted(holding.value, holding.value_currency)
-    quantity = math.nan if holding.quantity is None else float(holding.quantity)
-    weighed = math.nan if holding.weight is None else holding.weight * total
-    sizes = [quantity * each, stated, weighed]
-    if treatment == "left_out":
-        sizes.insert(0, stated)
-    value = next((size for size in sizes if math.isfinite(size)), math.nan)
-    if math.isnan(value) and treatment != "left_out":
-        treatment, reason = "left_out", "no quantity, value or weight"
-    if holding.quantity is None:
-        quantity = value / each
-    names = holding.symbol_as_written, holding.symbol, treatment, currency
-    return Position(*names, quantity, price, value, stated, reason, holding.groups)
-
-
-def _is_stale(series: PriceSeries, day: np.datetime64) -> bool:
-    if day - series.days[-1] < np.timedelta64(LONG_GAP, "D"):
-        return False
-    return bool(series.sessions_missed(np.array([day]))[0] >= LONG_GAP)
-
-
-def _currency_notes(
-    holdings: Iterable[Holding], positions: Iterable[Position], prices: Prices
-) -> list[str]:
-    assumed: dict[str, list[str]] = {}
-    disputed = []
-    for holding, position in zip(holdings, positions, strict=True):
-        if position.treatment != "modelled" or not position.currency:
-            continue
-        if not _known_currency(holding, prices):
-            assumed.setdefault(position.currency, []).append(holding.symbol)
-        elif holding.currency and main_unit(holding.currency)[0] != main_unit(position.currency)[0]:
-            disputed.append(f"{holding.symbol} ({position.currency}, not {holding.currency})")
-    notes = [
-        f"Prices of no known currency are taken to be in {currency}: {listed(symbols)}."
-        for currency, symbols in assumed.items()
+def _guesses(positions: Iterable[Position]) -> list[str]:
+    """A note for each currency that rests on the spelling of symbols alone."""
+    guessed: dict[str, list[str]] = {}
+    for position in positions:
+        record = position.record
+        if record and record.currency and record.is_guess("currency"):
+            is_told = record.exchange is not None and not is_bare_ticker(record.symbol)
+            how = "by their suffix" if is_told else "for want of any word on it"
+            if record.kind != "coin":
+                guessed.setdefault(f"{record.currency}, {how}", []).append(position.symbol)
+    return [
+        f"Prices are taken to be in {currency}: {listed(symbols)}."
+        for currency, symbols in guessed.items()
     ]
-    if disputed:
-        notes.append(f"Priced in their exchange's currency, against the file: {listed(disputed)}.")
-    return notes

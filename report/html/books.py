@@ -33,9 +33,15 @@ def _section(stored: StoredBook) -> Section:
     blocks: list[Block] = [
         Text(f"It is {words.worth_words(book)}, in {words.treatment_words(book)}.")
     ]
+    is_doubtful = words.is_doubtful(book)
+    if book.status:
+        blocks.append(Text(f"It is {words.status_words(book)}.", "bad" if is_doubtful else ""))
     if stored.limit:
-        over = words.over_limit(book, stored.limit)
-        blocks.append(Text(words.limit_words(book, stored.limit), "bad" if over else "good"))
+        is_bad = is_doubtful or words.over_limit(book, stored.limit)
+        blocks.append(Text(words.limit_words(book, stored.limit), "bad" if is_bad else "good"))
+    if book.doubts:
+        title = "Checks that failed, from the largest"
+        blocks.append(Bullets(title, shortened(book.doubts, _MOST_NOTES)))
     blocks += [_risk(book), _record(stored), *_sources(book), _stress(book), _positions(book)]
     notes = shortened(list(book.notes), _MOST_NOTES)
     blocks.append(Bullets("How it was read, valued and reconciled", notes))

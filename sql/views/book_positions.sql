@@ -5,14 +5,15 @@ SELECT
     position, -- The row's place in the book's own order.
     symbol_as_written, -- As the file has it.
     symbol, -- As Yahoo spells it; for cash, the currency.
-    quantity, -- Negative if short.
+    quantity, -- In today's shares; negative if short.
     currency, -- The currency that it is quoted in.
     price, -- Its last unadjusted close, in that currency.
     market_value, -- Its value in the book's currency.
     stated_value, -- The value that the file gives.
     treatment, -- modelled, cash, proxied or left_out.
     reason, -- Why it was left out or proxied, or what its symbol rests on.
-    borrowed_share -- The fraction of its replayed past that is borrowed from an index.
+    borrowed_share, -- The fraction of its replayed past that is borrowed from an index.
+    stated_quantity -- The quantity that the file gives, before any later split.
 FROM store.run_parts
 JOIN store.book_positions USING (key)
 WHERE run_id IN (SELECT run_id FROM store.runs WHERE status = 'completed')

@@ -12,7 +12,8 @@ SELECT
     es_amount, -- Expected shortfall, as a positive amount lost.
     observations, -- The periods in the replayed backtest.
     violations, -- Those that lost more than VaR.
-    verdict -- The replayed backtest's verdict.
+    verdict, -- The replayed backtest's verdict.
+    status -- The book's: checked, unchecked or doubtful. Don't rely on a doubtful book's amounts.
 FROM store.run_parts
 JOIN store.book_risk USING (key)
 WHERE run_id IN (SELECT run_id FROM store.runs WHERE status = 'completed')

@@ -10,7 +10,8 @@ SELECT
     left_out_share, -- The fraction of the gross value that is not in the VaR, as far as its value is known.
     borrowed_share, -- The fraction of the replayed past that young holdings borrow from an index.
     verdict, -- The backtest of today's holdings replayed over the past, in words.
-    var_limit -- The limit on VaR at the shortest horizon and the smallest tail, if one is set.
+    var_limit, -- The limit on VaR at the shortest horizon and the smallest tail, if one is set.
+    status -- checked, unchecked or doubtful; see book_checks. NULL in runs of release 0.2.0.
 FROM store.run_parts
 JOIN store.books USING (key)
 WHERE run_id IN (SELECT run_id FROM store.runs WHERE status = 'completed')
