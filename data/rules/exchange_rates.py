@@ -21,7 +21,10 @@ LATE_WINDOW = 20  # bars
 LATE_SHARE = 0.6  # of them with a small body, which one true bar in seven has
 FEWEST_BARS = 10
 SPAN_WINDOW = 60  # bars that tell which two closes a range lies between
-ISLAND_VOLATILITIES = 1.0  # the distance of a false bar's range from both of its neighbours'
+# A false bar's range lies this far from both of its neighbours', in volatilities and in logs.
+ISLAND_VOLATILITIES = 0.75
+SMALLEST_ISLAND = 0.003
+MOST_GAPS = 0.15  # the share of recent ranges that may miss the one before, if trading is all day
 
 
 class Opening(NamedTuple):
@@ -109,11 +112,17 @@ def _next(values: FloatArray) -> FloatArray:
 
 
 def _islands(bars: _Bars) -> BoolArray:
-    """The bars that lie wholly above both of their neighbours, or wholly below them."""
+    """The bars that lie wholly above both of their neighbours, or wholly below them.
+
+    A currency that trades for only part of the day often does that, so it is not judged.
+    """
     above = np.log(bars.low / np.maximum(_previous(bars.high), _next(bars.high)))
     below = np.log(np.minimum(_previous(bars.low), _next(bars.low)) / bars.high)
     distance = np.maximum(above, below)
-    rows = np.flatnonzero((distance > 0) & false_prints.has_near_neighbours(bars.day))
+    gaps = (bars.low > _previous(bars.high)) | (bars.high < _previous(bars.low))
+    share = pd.Series(gaps).rolling(false_prints.VOLATILITY_DAYS, min_periods=1).mean().to_numpy()
+    is_judged = (share <= MOST_GAPS) & false_prints.has_near_neighbours(bars.day)
+    rows = np.flatnonzero(is_judged & (distance > SMALLEST_ISLAND))
     volatility = false_prints.volatility_before(bars.close, rows)
     is_island = np.zeros(len(distance), dtype=np.bool_)
     is_island[rows] = distance[rows] > ISLAND_VOLATILITIES * volatility
@@ -141,9 +150,9 @@ def _is_late(bars: _Bars) -> BoolArray:
     is_small = pd.Series(body <= SMALL_BODY, dtype=float).where(~np.isnan(body))
     share = is_small.rolling(LATE_WINDOW, min_periods=FEWEST_BARS).mean()
     # An open that merely copies a true close looks the same. But then a range reaches back to the
-    # close before it, whereas a late bar's range reaches on to the close after it.
+    # close before it, whereas a late bar's range reaches on to the open after it.
     misses_last = bars.beyond_range(_previous(bars.close))
-    misses_next = _previous(bars.beyond_range(_next(bars.close)))
+    misses_next = _previous(bars.beyond_range(_next(bars.open)))
     votes = pd.Series(np.sign(misses_last - misses_next)).rolling(SPAN_WINDOW, min_periods=1).sum()
     return ((share >= LATE_SHARE) & (votes > 0)).to_numpy() & ~np.isnan(body)
 
@@ -153,15 +162,19 @@ def _timely_closes(
 ) -> tuple[FloatArray, list[Finding]]:
     """The closes, each late one replaced by the next weekday's open, or by NaN if there is none.
 
-    That open is held within the day's own range, so a jump over a weekend falls on the Monday.
+    Yahoo's ranges miss the day's last hours, so that open often lies a little outside. One that
+    is further out than the range is wide, after a weekend, is Monday's jump: Friday then ends at
+    the nearer end of its range.
     """
     is_late = _is_late(bars)
     if not is_late.any():
         return bars.close, []
     opening = opening or Opening(bars.day[-1], np.nan)
     next_opens = np.append(bars.open[1:], opening.price)
-    skipped = np.busday_count(bars.day + 1, np.append(bars.day[1:], opening.day))
-    timely = np.where(skipped > 0, np.nan, np.clip(next_opens, bars.low, bars.high))
+    morrows, next_days = bars.day + 1, np.append(bars.day[1:], opening.day)
+    jumps = (next_days > morrows) & (bars.beyond_range(next_opens) > np.log(bars.high / bars.low))
+    timely = np.where(jumps, np.clip(next_opens, bars.low, bars.high), next_opens)
+    timely[np.busday_count(morrows, next_days) > 0] = np.nan
     closes = np.where(is_late, timely, bars.close)
     days, n_dropped = bars.day[is_late], np.isnan(closes).sum()
     detail = (

@@ -5,7 +5,7 @@ SELECT
     date, -- The day concerned; NULL for a finding about the whole series.
     rule, -- The rule that fired.
     severity, -- info, warning or error.
-    action, -- What was done: kept, dropped_row, dropped_range, set_aside or skipped.
+    action, -- What was done: kept, dropped_row, dropped_range, replaced_close, set_aside or skipped.
     detail -- The finding in words.
 FROM store.run_parts
 JOIN store.findings USING (key)
