@@ -1,43 +1,59 @@
-"""Whether two runs have the same numbers, view by view."""
+"""Whether two runs have the same numbers, view by view.
+
+Every public view with a run_id is compared, unless it is named in `NOT_RESULTS`.
+"""
 
 from dataclasses import dataclass
 
 from regimerisk.report.every_origin import have_every_origin
-from regimerisk.report.stored_books import has_book_views
+from regimerisk.sql.schema import public_views
 from regimerisk.sql.warehouse import Database
 
+NOT_RESULTS = {
+    "runs": "It describes the run.",
+    "run_prices": "It is an input, which `compare` shows as data and a replay is given.",
+    "riskless_rates": "It is an input, like the prices.",
+    "quality_findings": "It includes what a load found, and a replay loads nothing.",
+    "alerts": "Each is raised once, and never by a replay.",
+}
+
+# The columns that identify a row. In any other view, all but the floating-point columns do.
 _FORECAST = ("symbol", "model", "horizon_days", "tail_probability")
-_KEYS = {
+_BOOK_CELL = ("book", "horizon_days", "tail_probability")
+# No release could have had these results and left them out, so a run without them differs.
+_ESTABLISHED_KEYS = {
     "model_fits": ("symbol", "model", "fit_date"),
     "regime_parameters": ("symbol", "model", "fit_date", "regime", "parameter"),
     "regime_probabilities": ("symbol", "model", "date", "regime"),
     "var_forecasts": (*_FORECAST, "origin_date"),
     "return_quantiles": ("symbol", "model", "origin_date", "horizon_days", "probability"),
     "var_backtests": _FORECAST,
+    "model_verdicts": ("symbol", "model"),
     "portfolio_weights": ("universe", "strategy", "rebalance_date", "symbol"),
     "portfolio_wealth": ("universe", "strategy", "date"),
     "portfolio_metrics": ("universe", "strategy"),
     "study_results": ("study", "name"),
-}
-_PRE_OPEN_KEYS = {
-    "pre_open_forecasts": ("symbol", "model", "tail_probability", "origin_date"),
-    "pre_open_backtests": _FORECAST,
-}
-_REGIME_KEYS = {
-    "regimes": ("symbol", "model", "date"),
-    "regime_scorecards": ("symbol", "model"),
-    "regime_outcomes": ("symbol", "model", "regime"),
-}
-
-_BOOK_CELL = ("book", "horizon_days", "tail_probability")
-_BOOK_KEYS = {
+    "study_figures": ("study", "position"),
+    "study_points": ("study", "position"),
     "books": ("book",),
     "book_positions": ("book", "position"),
     "book_risk": _BOOK_CELL,
     "book_contributions": (*_BOOK_CELL, "symbol"),
     "book_group_contributions": (*_BOOK_CELL, "grouping", "group_name"),
     "book_stress": ("book", "kind", "scenario"),
+    "book_record": (*_BOOK_CELL, "origin_date"),
 }
+_KEYS = _ESTABLISHED_KEYS | {
+    "pre_open_forecasts": ("symbol", "model", "tail_probability", "origin_date"),
+    "pre_open_backtests": _FORECAST,
+    "regimes": ("symbol", "model", "date"),
+    "regime_scorecards": ("symbol", "model"),
+    "regime_outcomes": ("symbol", "model", "regime"),
+    "next_trades": ("universe", "strategy", "symbol"),
+}
+# Another version of the code may word these columns, and the views of notes, differently.
+_EXPLANATIONS = ("caption", "detail", "message", "reason")
+_FLOATING = ("DOUBLE", "FLOAT")
 
 
 @dataclass(frozen=True)
@@ -59,73 +75,102 @@ class Difference:
 def differences(
     database: Database, first_run: str, second_run: str, tolerance: float = 1e-9
 ) -> list[Difference]:
-    """The result views that differ. The tolerance is relative for numbers larger than 1."""
+    """The result views that differ. The tolerance is relative for numbers larger than 1.
+
+    Between runs of different code, what the earlier code did not store is no difference.
+    """
+    runs = (first_run, second_run)
+    [(earlier, same_code)] = database.rows(
+        """SELECT arg_min(run_id, started_at), count(DISTINCT code_version) = 1
+        FROM runs WHERE run_id IN (?, ?)""",
+        *runs,
+    )
+    # Format 1 made its multi-day verdicts from other periods, so they can't be compared.
+    same_verdicts = have_every_origin(database, *runs)
     found = []
-    views = dict(_KEYS)
-    for witness, later in (("pre_open_backtests", _PRE_OPEN_KEYS), ("regimes", _REGIME_KEYS)):
-        if _know_view(database, witness, first_run, second_run):
-            views |= later
-    if _know_next_trades(database, first_run, second_run):
-        views |= {"next_trades": ("universe", "strategy", "symbol")}
-    if has_book_views(database):
-        views |= _BOOK_KEYS
-    for view, keys in views.items():
-        columns = database.rows(f"SELECT column_name, column_type FROM (DESCRIBE {view})")
-        older = view == "var_backtests" and not have_every_origin(database, first_run, second_run)
-        unlike = " OR ".join(
-            f"{_shared_with_format_1(name) if older else True} AND {_unlike(name, kind, tolerance)}"
-            for name, kind in columns
-            if name not in (*keys, "run_id")
-        )
-        [counts] = database.rows(
-            f"""SELECT count(*) FILTER (b.run_id IS NULL), count(*) FILTER (a.run_id IS NULL),
-                count(*) FILTER (a.run_id NOTNULL AND b.run_id NOTNULL AND ({unlike}))
-            FROM (FROM {view} WHERE run_id = ?) AS a FULL JOIN (FROM {view} WHERE run_id = ?) AS b
-            ON {" AND ".join(f"a.{key} IS NOT DISTINCT FROM b.{key}" for key in keys)}""",
-            first_run,
-            second_run,
-        )
+    for view in _result_views():
+        columns = _columns(database, view)
+        if not same_code:
+            columns = _stored_by(database, earlier, view, columns)
+        if not columns or (view == "model_verdicts" and not same_verdicts):
+            continue
+        tests = {name: _unlike(name, kind, tolerance) for name, kind in columns.items()}
+        if view == "var_backtests" and "verdict" in tests and not same_verdicts:
+            tests["verdict"] += " AND a.horizon_days = 1"
+        counts = _count(database, view, columns, tests, runs)
         if any(counts):
             found.append(Difference(view, *counts))
     return found
 
 
-def _know_view(database: Database, view: str, *runs: str) -> bool:
-    """A run without rows in the view may predate it, unless the other has the same code."""
-    if not database.rows("SELECT 1 FROM duckdb_views() WHERE view_name = ?", view):
-        return False
-    [(known,)] = database.rows(
-        f"""SELECT count(DISTINCT code_version) = 1
-            OR bool_and(run_id IN (SELECT run_id FROM {view}))
-        FROM runs WHERE run_id IN (?, ?)""",
+def _result_views() -> list[str]:
+    others = [
+        view.name
+        for view in public_views()
+        if "run_id" in view.columns and view.name not in _KEYS and view.name not in NOT_RESULTS
+    ]
+    return [*_KEYS, *others]
+
+
+def _columns(database: Database, view: str) -> dict[str, str]:
+    """The type of each column, but for those that name a run."""
+    described = database.rows(f"SELECT column_name, column_type FROM (DESCRIBE {view})")
+    return {name: kind for name, kind in described if not name.endswith("run_id")}
+
+
+def _stored_by(
+    database: Database, run_id: str, view: str, columns: dict[str, str]
+) -> dict[str, str]:
+    """The columns in which a run of earlier code can be held to a later one.
+
+    A view in which it has no row, or a column in which it has no value, may have come after it.
+    """
+    if view.endswith("_notes"):
+        return {}
+    names = [name for name in columns if name not in _EXPLANATIONS]
+    counts = ", ".join(f'count("{name}")' for name in names)
+    [(n_rows, *n_values)] = database.rows(
+        f"SELECT count(*), {counts} FROM {view} WHERE run_id = ?", run_id
+    )
+    if not n_rows:
+        return columns if view in _ESTABLISHED_KEYS else {}
+    return {name: columns[name] for name, n in zip(names, n_values, strict=True) if n}
+
+
+def _count(
+    database: Database,
+    view: str,
+    columns: dict[str, str],
+    tests: dict[str, str],
+    runs: tuple[str, str],
+) -> tuple[int, int, int]:
+    """The rows removed, added and changed. `tests` has the SQL that finds a column changed."""
+    rows = f"FROM {view} WHERE run_id = ?"
+    keys = list(_KEYS.get(view, ()))
+    if not keys:  # rows that agree in all but their numbers are paired in order of size
+        keys = [name for name, kind in columns.items() if kind not in _FLOATING]
+        rows = f"""SELECT *, row_number() OVER (
+            PARTITION BY {_quoted(["run_id", *keys])} ORDER BY {_quoted(list(columns))}
+        ) AS occurrence {rows}"""
+        keys.append("occurrence")
+    unlike = " OR ".join(test for name, test in tests.items() if name not in keys) or "false"
+    paired = " AND ".join(f'a."{key}" IS NOT DISTINCT FROM b."{key}"' for key in keys)
+    [(removed, added, changed)] = database.rows(
+        f"""SELECT count(*) FILTER (b.run_id IS NULL), count(*) FILTER (a.run_id IS NULL),
+            count(*) FILTER (a.run_id NOTNULL AND b.run_id NOTNULL AND ({unlike}))
+        FROM ({rows}) AS a FULL JOIN ({rows}) AS b ON {paired}""",
         *runs,
     )
-    return bool(known)
+    return removed, added, changed
 
 
-def _know_next_trades(database: Database, *runs: str) -> bool:
-    """A run without next trades may predate them too."""
-    if not database.rows("SELECT 1 FROM duckdb_views() WHERE view_name = 'next_trades'"):
-        return False
-    [(known,)] = database.rows(
-        """SELECT count(DISTINCT code_version) = 1
-            OR bool_and(run_id IN (SELECT run_id FROM next_trades))
-        FROM runs WHERE run_id IN (?, ?)""",
-        *runs,
-    )
-    return bool(known)
-
-
-def _shared_with_format_1(column: str) -> str:
-    """Its backtests have no figures from every origin, nor multi-day verdicts made of them."""
-    if column.startswith(("every_origin_", "effective_")):
-        return "false"
-    return "a.horizon_days = 1" if column == "verdict" else "true"
+def _quoted(names: list[str]) -> str:
+    return ", ".join(f'"{name}"' for name in names)
 
 
 def _unlike(column: str, kind: str, tolerance: float) -> str:
     a, b = f'a."{column}"', f'b."{column}"'
-    if kind not in ("DOUBLE", "FLOAT"):
+    if kind not in _FLOATING:
         return f"{a} IS DISTINCT FROM {b}"
     close = f"abs({a} - {b}) / greatest(1, abs({a})) <= {float(tolerance)!r}"
     return f"({a} IS DISTINCT FROM {b} AND NOT coalesce({close}, false))"
