@@ -11,7 +11,8 @@ WITH cells AS (
                 every_origin_es_p
             )
         END AS smallest_p,
-        if(every_origin_observations IS NULL, loss_rank, every_origin_loss_rank) AS cell_rank
+        CASE WHEN every_origin_observations IS NULL THEN loss_rank ELSE every_origin_loss_rank
+        END AS cell_rank
     FROM store.var_backtests
     WHERE run_id IN (SELECT run_id FROM store.runs WHERE status = 'completed')
 ), models AS (
