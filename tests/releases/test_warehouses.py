@@ -32,11 +32,16 @@ def read_view(connection, name, columns=None, where="true"):
 
 
 @pytest.fixture(params=RELEASES, ids=lambda path: path.parent.name)
-def released(request, cli):
+def release(request):
+    return request.param.parent
+
+
+@pytest.fixture
+def released(release, cli):
     """Put the release's warehouse in the home, and give its views by name."""
     cli.home.mkdir()
     path = cli.home / "warehouse.duckdb"
-    path.write_bytes(lzma.decompress(request.param.read_bytes()))
+    path.write_bytes(lzma.decompress((release / "warehouse.duckdb.xz").read_bytes()))
     with duckdb.connect(path, read_only=True) as connection:
         names = connection.sql("SELECT view_name FROM duckdb_views() WHERE NOT internal").fetchall()
         views = {name: read_view(connection, name) for (name,) in names}
@@ -58,6 +63,10 @@ def assert_unchanged(home, views, new_runs=()):
 
 def run_ids(cli, where="true"):
     return list(cli.frame(f"SELECT run_id FROM runs WHERE {where} ORDER BY started_at")["run_id"])
+
+
+def forecast_symbol(cli):
+    return cli.value("SELECT min(symbol) FROM latest_var_forecasts")
 
 
 def deflated_by_sampling_error(cli, run_id, universe, strategy):
@@ -90,19 +99,19 @@ def assert_replays_but_for_corrections(cli, run_id):
     pd.testing.assert_frame_equal(new, old, rtol=1e-9, atol=1e-9)
 
 
-def test_reading_commands_need_no_migration(cli, released, tmp_path):
+def test_reading_commands_need_no_migration(cli, release, released, tmp_path):
     written = (cli.home / "warehouse.duckdb").read_bytes()
-    first, last = run_ids(cli, "kind = 'pipeline'")
+    first, *_, last = run_ids(cli, "kind = 'pipeline'")
     with open_for_reading(cli.home) as database:
         for name, view in released.items():
             assert read_view(database.connection, name, view.types) == view, name
-    surface = RELEASES[0].with_name("surface.txt").read_text().splitlines()
+    surface = (release / "surface.txt").read_text().splitlines()
     for line in surface:
         if line.startswith("query "):
             assert cli.rows(line.removeprefix("query ").partition("(")[0]), line
 
     assert last in cli("runs", "--format", "csv").out
-    assert "INDEX" in cli("compare", first, last).out
+    assert forecast_symbol(cli) in cli("compare", first, last).out
     for run_id in run_ids(cli):
         assert run_id in Path(cli("report", run_id).out.strip()).read_text(encoding="utf-8")
     for form in ("parquet", "csv", "xlsx"):
@@ -119,21 +128,25 @@ def test_migration_changes_no_row(cli, released):
 
 
 def test_new_runs_leave_the_old_rows_and_the_old_run_replays(
-    cli, released, prefect_server, random_prices, tmp_path
+    cli, release, released, prefect_server, random_prices, tmp_path
 ):
     old_runs, last = run_ids(cli), run_ids(cli, "kind = 'pipeline'")[-1]
-    assert_replays_but_for_corrections(cli, last)
+    symbol = forecast_symbol(cli)
+    if release.name == "0.1.0":
+        assert_replays_but_for_corrections(cli, last)
+    else:
+        assert "matches" in cli("run", "--replay", last).out
 
     random_prices(150, [NEW_SYMBOL]).to_csv(tmp_path / f"{NEW_SYMBOL}.csv")
     config = tmp_path / "new.toml"
     config.write_text(
-        f'[risk]\nmodels = ["ewma"]\nwindow = 120\nsymbols = ["INDEX", "{NEW_SYMBOL}"]\n'
+        f'[risk]\nmodels = ["ewma"]\nwindow = 120\nsymbols = ["{symbol}", "{NEW_SYMBOL}"]\n'
         '[portfolio]\nstrategies = ["equal_weight"]\nwindow = 120\n'
     )
     cli("ingest", tmp_path / f"{NEW_SYMBOL}.csv")
     cli("run", "--ingested", "--config", config)
 
     forecast = cli.frame("SELECT DISTINCT symbol FROM latest_var_forecasts")["symbol"]
-    assert set(forecast) == {"INDEX", NEW_SYMBOL}
+    assert set(forecast) == {symbol, NEW_SYMBOL}
     lasting = {name: view for name, view in released.items() if not name.startswith("latest_")}
     assert_unchanged(cli.home, lasting, [run for run in run_ids(cli) if run not in old_runs])
