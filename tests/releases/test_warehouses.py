@@ -45,7 +45,8 @@ def released(release, cli):
     with duckdb.connect(path, read_only=True) as connection:
         names = connection.sql("SELECT view_name FROM duckdb_views() WHERE NOT internal").fetchall()
         views = {name: read_view(connection, name) for (name,) in names}
-    assert [name for name, view in views.items() if not view.rows] == []
+    # The last run of 0.2.0 found no fault in its prices, though an earlier one did.
+    assert {name for name, view in views.items() if not view.rows} <= {"latest_quality_findings"}
     return views
 
 
@@ -108,7 +109,9 @@ def test_reading_commands_need_no_migration(cli, release, released, tmp_path):
     surface = (release / "surface.txt").read_text().splitlines()
     for line in surface:
         if line.startswith("query "):
-            assert cli.rows(line.removeprefix("query ").partition("(")[0]), line
+            name = line.removeprefix("query ").partition("(")[0]
+            expected = name != "findings" or bool(released["latest_quality_findings"].rows)
+            assert bool(cli.rows(name)) == expected, line
 
     assert last in cli("runs", "--format", "csv").out
     assert forecast_symbol(cli) in cli("compare", first, last).out
