@@ -12,9 +12,11 @@ import pytest
 
 from regimerisk.config.settings import Settings
 from regimerisk.data.frames import price_frame
+from regimerisk.models.markets.securities import Security
 from regimerisk.report.markdown import escape
 from regimerisk.sql.alerts import record_failed_runs
 from regimerisk.sql.runs import Run, recorded_run
+from regimerisk.sql.securities import store_given
 from regimerisk.sql.warehouse import open_for_writing
 from regimerisk.tasks.alert_rules import stale_alerts
 
@@ -111,6 +113,7 @@ def test_staleness_follows_the_calendar(tmp_path):
         for symbol, last in {"AAPL": "2024-03-27", "OLD": "2020-01-02", "X": "2024-03-20"}.items():
             query = "INSERT INTO store.run_inputs VALUES ('r', 'file', ?, '2019-01-02', ?, 1, 0)"
             warehouse.rows(query, symbol, last)
+        store_given(Run("r", warehouse), [Security("AAPL").with_facts("source", exchange="XNAS")])
 
         def stale(today, **failures):
             alerts = stale_alerts(Run("r", warehouse), Settings(), failures, today)
