@@ -14,6 +14,7 @@ from regimerisk.models.books.book import Book, Holding
 from regimerisk.models.books.measure import measure_book, measure_trades, symbols_needed
 from regimerisk.models.books.result import BookRisk
 from regimerisk.models.books.valuation import listed
+from regimerisk.models.markets.false_prints import false_rates, slips_of_unit
 from regimerisk.models.markets.filled import filled_days
 from regimerisk.models.markets.prices import Kind, Prices, PriceSeries
 from regimerisk.models.notebook.prices import by_date, numbers
@@ -110,7 +111,7 @@ def _holdings(given: Mapping[str, float] | pd.Series | pd.DataFrame) -> Iterator
 
 
 def _prices(table: pd.DataFrame, wanted: set[str]) -> tuple[Prices, tuple[str, ...]]:
-    """The symbols wanted, the indices and the rates, each without the days that only fill in."""
+    """The symbols wanted, the indices and the rates, each without filled days and false prints."""
     if not isinstance(table, pd.DataFrame) or table.columns.nlevels > 1:
         raise InputError(
             "prices must be a frame of dates by symbols; of a download with several fields, "
@@ -118,7 +119,8 @@ def _prices(table: pd.DataFrame, wanted: set[str]) -> tuple[Prices, tuple[str, .
         )
     if table.columns.has_duplicates:
         raise InputError("prices need one column a symbol")
-    table, series, filled_in = pd.DataFrame(by_date(table)), [], []
+    table = pd.DataFrame(by_date(table))
+    series, filled_in, misprints = [], [], []
     for name, column in table.items():
         symbol = str(name)
         kind: Kind = "index" if symbol.startswith("^") else "asset"
@@ -132,6 +134,17 @@ def _prices(table: pd.DataFrame, wanted: set[str]) -> tuple[Prices, tuple[str, .
         closes = each.closes
         filled = filled_days(each.days, closes.to_numpy(), (closes.diff() == 0).to_numpy())
         filled_in += [symbol] if filled.any() else []
-        series.append(PriceSeries(symbol, closes[~filled], kind=kind))
-    note = f"Dates that repeat the close of a shut market are left out of {listed(filled_in)}."
-    return Prices(series), (note,) if filled_in else ()
+        closes, days = closes[~filled], each.days[~filled]
+        is_false = slips_of_unit(days, closes.to_numpy())
+        if kind == "exchange_rate":
+            is_false |= false_rates(days, closes.to_numpy())
+        misprints += [f"{symbol} on {day}" for day in days[is_false]]
+        series.append(PriceSeries(symbol, closes[~is_false], kind=kind))
+    notes = []
+    if filled_in:
+        notes.append(
+            f"Dates that repeat the close of a shut market are left out of {listed(filled_in)}."
+        )
+    if misprints:
+        notes.append(f"False prints are left out: {listed(misprints)}.")
+    return Prices(series), tuple(notes)

@@ -159,9 +159,9 @@ def test_the_var_is_that_of_the_true_rates(correlation):
 def test_the_var_of_spy_is_that_of_correctly_dated_rates(market_data, currency, symbol):
     bars = read(market_data, "yahoo_fx", symbol).query("date >= '2011'")
     stock = read(market_data, "assets", "SPY").set_index("date")["close"]["2012":]
-    redated = bars.set_index("date")["close"].shift(-1)
+    redated = bars.set_index("date")["close"].shift(-1).dropna()
     ratios = []
-    for end in stock[:"2026-07-08"].index[:1100:-500]:
+    for end in stock[: redated.index[-1]].index[:1100:-500]:
         mended = closes_of(bars[bars["date"] <= end], symbol)
         ours, right = (
             var_of_stock(stock[:end], rate[:end], symbol, currency) for rate in (mended, redated)
