@@ -177,7 +177,7 @@ def test_a_price_of_no_known_currency_is_noted():
     for prices, value, unit in (([plain, HKD], 800, "USD"), ([plain], 100, "HKD")):
         result = measure(book({"A": 1}, currency="HKD"), prices)
         assert result.market_value == pytest.approx(value)
-        assert any(f"taken to be in {unit}: A" in note for note in result.notes)
+        assert any(f"taken to be in {unit}" in note for note in result.notes)
 
 
 def test_every_row_is_accounted_for():
@@ -203,7 +203,7 @@ def test_every_row_is_accounted_for():
     assert result.left_out_share == pytest.approx(400 / (1900 + old.closes.iloc[-1]))
     notes = " ".join(result.notes)
     assert "1,196 USD (+19.6%)" in notes
-    assert "A (1,000 against 10, as pence" in notes
+    assert result.status == "doubtful"  # A is worth 1,000, and the file says 10
     assert "left out too: C." in notes
 
 

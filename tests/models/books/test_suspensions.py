@@ -210,6 +210,13 @@ def test_the_book_moves_on_and_one_fall_counts_once(missed, calendar):
     assert replay.days[-1] == DATES[603]
 
 
+def test_a_forecast_stored_without_its_price_dates_settles_from_its_origin():
+    held = positions(A=100, H=100).assign(price_date=pd.NaT)
+    prices = Prices([A, halted(H, 600, 604)])
+    _, profit = realized_profit(held, "USD", prices, DATES[603].date(), 1)
+    assert profit == pytest.approx(100 * A.closes.pct_change().iloc[604] - 60)
+
+
 def test_a_price_that_arrives_late_is_counted_from_the_close_that_the_record_took():
     before, late, after = DATES[599:602].date
     held = positions(H=10 * H.closes.iloc[599]).assign(price_date=before)
