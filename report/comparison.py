@@ -51,7 +51,9 @@ _KEYS = _ESTABLISHED_KEYS | {
     "regime_outcomes": ("symbol", "model", "regime"),
     "next_trades": ("universe", "strategy", "symbol"),
 }
-# Another version of the code may word these columns, and the views of notes, differently.
+# Another version of the code may say more in these views and columns, or word them differently.
+# What an event does to a portfolio shows in its weights and wealth.
+_COMMENTARY = ("book_notes", "study_notes", "portfolio_events")
 _EXPLANATIONS = ("caption", "detail", "message", "reason")
 _FLOATING = ("DOUBLE", "FLOAT")
 
@@ -125,7 +127,7 @@ def _stored_by(
 
     A view in which it has no row, or a column in which it has no value, may have come after it.
     """
-    if view.endswith("_notes"):
+    if view in _COMMENTARY:
         return {}
     names = [name for name in columns if name not in _EXPLANATIONS]
     counts = ", ".join(f'count("{name}")' for name in names)

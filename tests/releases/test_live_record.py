@@ -59,6 +59,7 @@ def test_forecasts_left_open_are_settled_on_the_holdings_behind_them(cli):
     assert cli.value("SELECT date FROM latest_alerts WHERE kind = 'book_violation'") == "2021-12-16"
 
 
+@pytest.mark.slow
 def test_a_replay_of_a_replay_knows_only_what_the_first_run_knew(cli):
     """The book is measured again from the same close, which replaces that close's forecast."""
     first = pipeline_runs(cli)[-1]

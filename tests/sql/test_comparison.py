@@ -92,6 +92,7 @@ def test_a_new_view_is_covered_and_its_repeated_rows_are_paired(results, monkeyp
         ("books", "UPDATE books SET gross_value = NULL WHERE run_id = 'new'", False),
         ("books", "UPDATE books SET gross_value = NULL WHERE run_id = 'old' AND book = '0'", False),
         ("book_notes", "UPDATE book_notes SET note = run_id", True),
+        ("portfolio_events", "UPDATE portfolio_events SET event = run_id", True),
         ("book_stress", "UPDATE book_stress SET detail = run_id", True),
     ],
 )
