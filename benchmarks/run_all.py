@@ -21,6 +21,7 @@ BENCHMARKS: list[tuple[str | Path, ...]] = [
     ("accuracy", INDICES, "--start", "1999-12-31"),
     ("accuracy",),
     ("book_accuracy", Path("assets"), INDICES),
+    ("suspension_coverage", Path("assets"), INDICES),
     ("backtest_sizes",),
     ("pre_open", Path("ohlc"), Path("world")),
     ("regime_calls", Path()),
