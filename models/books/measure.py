@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,15 +13,16 @@ from regimerisk.config.settings import BookSettings, RiskSettings
 from regimerisk.models.arrays import FloatArray
 from regimerisk.models.books.book import Book
 from regimerisk.models.books.contributions import Scenarios
-from regimerisk.models.books.currencies import symbols_needed
 from regimerisk.models.books.forecast import BookSeries
+from regimerisk.models.books.needs import symbols_needed
 from regimerisk.models.books.realized import realized_profit
-from regimerisk.models.books.reconciliation import valuation_notes
+from regimerisk.models.books.reconciliation import reconcile, valuation_notes
 from regimerisk.models.books.replay import Replay, replay_book, voters_of
-from regimerisk.models.books.result import BookRisk
+from regimerisk.models.books.result import BookRisk, checks_table
 from regimerisk.models.books.sessions import days_ahead
 from regimerisk.models.books.stress import stress_table
 from regimerisk.models.books.trades import with_trades
+from regimerisk.models.books.unseen import TailRisk, UnseenProfits
 from regimerisk.models.books.valuation import Position, Valuation, settle, value_book
 from regimerisk.models.markets.prices import Prices
 from regimerisk.models.risk.interface import RiskModel
@@ -33,7 +35,7 @@ UNGROUPED = "(none)"
 _CELL = ["horizon_days", "tail_probability"]
 _POSITION_COLUMNS = (
     "symbol_as_written", "symbol", "quantity", "currency", "price", "market_value",
-    "stated_value", "treatment", "reason",
+    "stated_value", "treatment", "reason", "stated_quantity",
 )  # fmt: skip
 
 
@@ -102,7 +104,10 @@ def _measure(
     measurer = _Measurer(
         book.name, replay, Scenarios(replay), model, model_name, risk, options, tested_days, notes
     )
-    return [measurer.measure(each) for each in ([before, after] if with_before else [after])]
+    status, checks = reconcile(book, before)
+    trust: dict[str, Any] = {"status": status, "checks": checks_table(checks)}
+    valuations = [before, after] if with_before else [after]
+    return [replace(measurer.measure(each), **trust) for each in valuations]
 
 
 @dataclass(frozen=True)
@@ -124,8 +129,9 @@ class _Measurer:
         values = np.pad(valuation.values, (0, len(self.replay.values) - held))
         replay = replace(self.replay, values=values)
         series = BookSeries.of(replay)
-        risk, verdict = self._risk(series, replay, valuation)
-        amounts = self._amounts(values, risk)[..., :held]
+        forecasts = self._forecasts(series, replay)
+        risk, verdict = self._risk(series, replay, valuation, forecasts)
+        amounts = self._amounts(values, forecasts)[..., :held]
         positions = _positions(valuation, replay)
         sizes = positions["market_value"].abs()
         gross = float(sizes.sum())
@@ -153,6 +159,7 @@ class _Measurer:
             ],
             stress=stress,
             verdict=verdict,
+            securities=tuple(each.record for each in valuation.positions if each.record),
             notes=(*self.notes, *valuation.notes, *self._notes(series, replay), *stress_notes),
         )
 
@@ -175,8 +182,20 @@ class _Measurer:
                 "without. Part of the change with these trades comes from that."
             )
 
+    def _forecasts(self, series: BookSeries | None, replay: Replay) -> list[TailRisk]:
+        """For each horizon and then each tail."""
+        if series is None:
+            cells = len(self.settings.horizons) * len(self.settings.tail_probabilities)
+            return [TailRisk(np.zeros(2), {})] * cells
+        unseen = UnseenProfits.of(replay.unseen, replay.values, replay.returns)
+        return series.forecast(self.model, self.settings, unseen)
+
     def _risk(
-        self, series: BookSeries | None, replay: Replay, valuation: Valuation
+        self,
+        series: BookSeries | None,
+        replay: Replay,
+        valuation: Valuation,
+        forecasts: Sequence[TailRisk],
     ) -> tuple[pd.DataFrame, str | None]:
         settings = self.settings
         cells = [settings.horizons, settings.tail_probabilities]
@@ -184,8 +203,8 @@ class _Measurer:
         voters = voters_of(valuation) or [(replay.calendar, 1.0)]
         ahead = days_ahead(voters, valuation.as_of, max(settings.horizons))
         risk["target_date"] = ahead[risk["horizon_days"].to_numpy() - 1].astype("datetime64[s]")
-        var, es = series.forecast(self.model, settings) if series else np.zeros((2, len(risk)))
-        risk["var_amount"], risk["es_amount"], verdict = var.ravel(), es.ravel(), None
+        risk[["var_amount", "es_amount"]] = np.array([each.totals for each in forecasts])
+        verdict = None
         if series and self.tested_days:
             since = max(replay.own_since, self._earliest_test())
             tests, verdict = series.backtest(self.model, settings, since)
@@ -194,12 +213,16 @@ class _Measurer:
         columns = [*_CELL, "target_date", "var_amount", "es_amount", *tested]
         return risk.reindex(columns=columns).astype(tested), verdict
 
-    def _amounts(self, values: FloatArray, risk: pd.DataFrame) -> FloatArray:
-        """VaR and ES, by the rows of `risk`, by position."""
+    def _amounts(self, values: FloatArray, forecasts: Sequence[TailRisk]) -> FloatArray:
+        """VaR and ES, by forecast, by position. A holding's unseen days are its own to bear."""
         tails = np.array(self.settings.tail_probabilities)
         shares = [self.scenarios.shares(values, days, tails) for days in self.settings.horizons]
-        totals = risk[["var_amount", "es_amount"]].to_numpy(float).T
-        amounts: FloatArray = np.concatenate(shares, axis=1) * totals[:, :, None] + 0.0
+        unseen = np.zeros((2, len(forecasts), len(values)))
+        for row, forecast in enumerate(forecasts):
+            for column, components in forecast.unseen.items():
+                unseen[:, row, column] = components
+        ahead = np.array([each.totals for each in forecasts]).T - unseen.sum(axis=2)
+        amounts: FloatArray = np.concatenate(shares, axis=1) * ahead[:, :, None] + unseen
         return amounts
 
 
@@ -215,7 +238,9 @@ def _positions(valuation: Valuation, replay: Replay) -> pd.DataFrame:
             row = rows[column]
             shares[row] = replay.borrowed[:, column].mean()
             columns["treatment"][row] = "proxied"
-            columns["reason"][row] = "; ".join(filter(None, (source, columns["reason"][row])))
+            unseen = replay.unseen[column].reason if column in replay.unseen else ""
+            reasons = (unseen, source, columns["reason"][row])
+            columns["reason"][row] = "; ".join(filter(None, reasons))
     return pd.DataFrame(columns).assign(borrowed_share=shares)
 
 
