@@ -100,6 +100,24 @@ def assert_replays_but_for_corrections(cli, run_id):
     pd.testing.assert_frame_equal(new, old, rtol=1e-9, atol=1e-9)
 
 
+def assert_replays_but_for_staggered_stocks(cli, run_id):
+    """0.2.0 gave these stocks no exchange, so their covariances ignored Hong Kong's earlier close.
+
+    Only the strategy that uses those covariances may differ.
+    """
+    printed = cli("run", "--replay", run_id, status=1).out
+    listed = printed.partition(f"differs from run {run_id}:")[2].strip().splitlines()
+    views = [line.strip().partition(":")[0] for line in listed]
+    assert views == ["portfolio_weights", "portfolio_wealth", "portfolio_metrics", "next_trades"]
+    query = """SELECT * EXCLUDE (run_id) FROM {} WHERE run_id = '{}'
+        AND NOT (universe = 'stocks' AND strategy = 'min_variance') ORDER BY ALL"""
+    replay = run_ids(cli)[-1]
+    for view in views:
+        old, new = (cli.frame(query.format(view, each)) for each in (run_id, replay))
+        assert len(old)
+        pd.testing.assert_frame_equal(new, old, rtol=1e-9, atol=1e-9)
+
+
 def test_reading_commands_need_no_migration(cli, release, released, tmp_path):
     written = (cli.home / "warehouse.duckdb").read_bytes()
     first, *_, last = run_ids(cli, "kind = 'pipeline'")
@@ -138,7 +156,7 @@ def test_new_runs_leave_the_old_rows_and_the_old_run_replays(
     if release.name == "0.1.0":
         assert_replays_but_for_corrections(cli, last)
     else:
-        assert "matches" in cli("run", "--replay", last).out
+        assert_replays_but_for_staggered_stocks(cli, last)
 
     random_prices(150, [NEW_SYMBOL]).to_csv(tmp_path / f"{NEW_SYMBOL}.csv")
     config = tmp_path / "new.toml"
