@@ -101,7 +101,7 @@ def assert_replays_but_for_corrections(cli, run_id):
 
 
 def assert_replays_but_for_staggered_stocks(cli, run_id):
-    """0.2.0 gave these stocks no exchange, so their covariances ignored Hong Kong's earlier close.
+    """0.2.0 gave ALPHA and BETA no exchange, so covariances ignored the staggered closes.
 
     Only the strategy that uses those covariances may differ.
     """
