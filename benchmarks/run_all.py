@@ -48,6 +48,7 @@ BENCHMARKS: list[tuple[str | Path, ...]] = [
     ("ingest_scale",),
     ("book_speed", LONG_PANEL),
     ("book_storage",),
+    ("late_rates", Path("yahoo_fx"), Path("assets")),
 ]
 
 

@@ -121,8 +121,7 @@ def _chosen_book(
         named = f"; the config's books are {', '.join(books)}" if books else ""
         raise InputError(f"there is no file {path}{named}")
     values = (books[name].model_dump() if name in books else {}) | {"file": path}
-    if currency is not None:
-        values["currency"] = currency
+    values["currency"] = currency or values.get("currency") or settings.data.currency
     return name, parse_options(BookSettings, values)
 
 

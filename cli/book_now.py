@@ -96,6 +96,8 @@ def _price_notes(book: Book, stored: StoredSeries, options: BookSettings) -> lis
         notes.append(f"Stored prices that can't be used: {causes}.")
     if older := [f"{name} ({stored.older[name]})" for name in needed if name in stored.older]:
         notes.append(f"Read from an older source, as the newest can't be used: {listed(older)}.")
+    if mended := [name for name in needed if name in stored.mended]:
+        notes.append(f"Late closes are moved, or false prints dropped, in {listed(mended)}.")
     held = (each.symbol for each in book.holdings if each.kind == "security")
     if absent := [name for name in held if not (name in stored.prices or name in stored.set_aside)]:
         notes.append(f"No prices are stored for {listed(absent)}. {_advice(options)}.")

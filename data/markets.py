@@ -38,7 +38,7 @@ def price_series(
         calendar = calendar_name(symbol, calendars)
         ranges = validation.log_ranges.get(symbol)
         last_quote = quotes = None
-        if given:
+        if given and record.kind != "exchange_rate":
             own = given.of(symbol)
             traded = _as_traded(own, closes.index, record) * (price_factors or {}).get(symbol, 1.0)
             last_quote = None if np.isnan(traded[-1]) else float(traded[-1])
@@ -72,7 +72,7 @@ def _as_traded(own: Closes, dates: pd.Index, record: Security) -> FloatArray:
 
 def _has_quotes(own: Closes, record: Security, source: str) -> bool:
     """A lone close may be adjusted for splits that nobody has named, as the demo's are."""
-    if record.kind == "exchange_rate" or np.isnan(own.close).all():
+    if np.isnan(own.close).all():
         return False
     has_both = source == "file" and not np.isnan(own.adjusted).all()
     return source == "yahoo" or has_both or any(each.kind == "split" for each in record.events)

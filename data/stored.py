@@ -17,6 +17,7 @@ from regimerisk.sql.securities import stated_securities
 from regimerisk.sql.warehouse import Database
 
 _MOST_BATCHES_AT_ONCE = 4  # each takes about 0.2 GB while it is cleaned
+_MENDING_RULES = ("late_close", "false_print")
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,8 @@ class StoredSeries:
     """Why a symbol's stored prices can't be used."""
     older: dict[str, str]
     """The source of each symbol whose first source can't be used."""
+    mended: set[str]
+    """The symbols that had late closes moved, or false prints dropped."""
 
 
 def read_series(
@@ -33,24 +36,26 @@ def read_series(
 ) -> StoredSeries:
     """These symbols' series, sorted, each from the first of its sources that can be used."""
     first = {symbol: ranked[0] for symbol, ranked in sources.items()}
-    series, set_aside = _read_from(database, first, settings)
+    series, set_aside, mended = _read_from(database, first, settings)
     older = {}
     if others := {symbol: sources[symbol][1:] for symbol in set_aside if sources[symbol][1:]}:
         again = read_series(database, others, settings)
         series += again.prices.values()
+        mended |= again.mended
         older = {symbol: again.older.get(symbol, others[symbol][0]) for symbol in again.prices}
     unusable = {symbol: why for symbol, why in set_aside.items() if symbol not in older}
-    return StoredSeries(Prices(sorted(series, key=lambda each: each.symbol)), unusable, older)
+    prices = Prices(sorted(series, key=lambda each: each.symbol))
+    return StoredSeries(prices, unusable, older, mended)
 
 
 def _read_from(
     database: Database, sources: Mapping[str, str], settings: Settings
-) -> tuple[list[PriceSeries], dict[str, str]]:
+) -> tuple[list[PriceSeries], dict[str, str], set[str]]:
     data, known_prices = settings.data, settings.files.known_prices
     load_id = newest_load(database)
     stated = {source: stated_securities(database, source) for source in set(sources.values())}
 
-    def read(source: str, symbols: list[str]) -> tuple[list[PriceSeries], dict[str, str]]:
+    def read(source: str, symbols: list[str]) -> tuple[list[PriceSeries], dict[str, str], set[str]]:
         span = (data.start_from(source), data.end)
         with database.connection.cursor() as connection:  # a connection serves one thread
             own = Database(connection)
@@ -60,7 +65,9 @@ def _read_from(
         rows = adjusted_for_splits(rows, records)
         calendars = calendars_of(records, data.calendars)
         cleaned = clean(rows, symbols=symbols, calendars=calendars, known_prices=known_prices)
-        return list(price_series(cleaned, data, rows, factors, records, source)), cleaned.set_aside
+        series = list(price_series(cleaned, data, rows, factors, records, source))
+        found = cleaned.findings
+        return series, cleaned.set_aside, set(found["symbol"][found["rule"].isin(_MENDING_RULES)])
 
     batches = [
         (source, batch)
@@ -69,8 +76,10 @@ def _read_from(
     ]
     series: list[PriceSeries] = []
     set_aside: dict[str, str] = {}
+    mended: set[str] = set()
     with ThreadPoolExecutor(min(os.cpu_count() or 1, _MOST_BATCHES_AT_ONCE)) as pool:
-        for usable, unusable in pool.map(lambda batch: read(*batch), batches):
+        for usable, unusable, changed in pool.map(lambda batch: read(*batch), batches):
             series += usable
             set_aside |= unusable
-    return series, set_aside
+            mended |= changed
+    return series, set_aside, mended

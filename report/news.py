@@ -68,7 +68,8 @@ def _risks(before: Facts, now: Facts) -> Iterator[Text]:
         if old and old.cell == new.cell and percent(old.var) != percent(new.var):
             moves.append(f"{symbol} {percent(old.var)} to {percent(new.var)}")
     if moves:
-        yield Text(f"{now.risks[now.markets[0]].cell} VaR at the close: {'; '.join(moves)}.")
+        cell = now.risks[now.markets[0]]._replace(currency="").cell
+        yield Text(f"{cell} VaR at the close: {'; '.join(moves)}.")
 
 
 def _tests(before: Facts, now: Facts) -> Iterator[Text]:

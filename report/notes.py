@@ -65,7 +65,7 @@ def fit_notes(database: Database, run_id: str) -> list[str]:
 
 
 def universe_notes(database: Database, run_id: str) -> list[str]:
-    """The assets that strategies could not hold or sell, and mixed currencies."""
+    """The assets that strategies could not hold or sell."""
     barred = database.rows(
         """WITH assets AS (
             SELECT universe, symbol, arg_max(event, date) = 'not_eligible' AS still,
@@ -92,12 +92,7 @@ def universe_notes(database: Database, run_id: str) -> list[str]:
         "sold during a long stretch without closes"
         for universe, count, symbols in frozen
     ]
-    mixed = database.rows(
-        """SELECT universe, arg_max(detail, date) FROM portfolio_events
-        WHERE run_id = ? AND event = 'mixed_currencies' GROUP BY 1 ORDER BY 1""",
-        run_id,
-    )
-    return notes + [f"The {universe} mix currencies: {detail}" for universe, detail in mixed]
+    return notes
 
 
 def strategy_notes(database: Database, run_id: str) -> list[str]:

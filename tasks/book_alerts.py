@@ -1,4 +1,4 @@
-"""The alerts of books: a doubtful value, a VaR above its limit, and a live forecast that was violated."""
+"""The alerts of books: a doubtful value, a VaR above its limit, and a violated forecast."""
 
 from collections.abc import Iterator
 

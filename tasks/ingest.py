@@ -12,11 +12,8 @@ from regimerisk.config.errors import InputError, RegimeriskError
 from regimerisk.config.settings import DataSettings, Settings
 from regimerisk.data.demo import load_demo
 from regimerisk.data.frames import Conflict
-from regimerisk.data.securities import describe
 from regimerisk.data.symbols import DEFAULT_SYMBOLS, is_exchange_rate, is_index
 from regimerisk.data.yahoo import NothingFetchedError, fetch_yahoo
-from regimerisk.models.markets.currencies import DOLLAR, main_unit, rate_symbol, traded_as
-from regimerisk.models.markets.securities import from_symbol
 from regimerisk.sql.fetches import past_fetches, record_fetches, stalest_first
 from regimerisk.sql.prices import (
     stored_prices,
@@ -69,10 +66,7 @@ def ingest(
         symbols = tuple(dict.fromkeys(data.symbols or default))
         extra = _others(for_books, symbols)
         failures = _from_yahoo(run, symbols + extra, data, refetch)
-        needed = _rates_needed(warehouse, settings, symbols if data.currency else (), for_books)
-        if rates := _others(needed, symbols + extra):
-            failures |= _from_yahoo(run, rates, data, refetch, is_vital=False)
-        return Ingested({"yahoo": symbols}, failures, for_books=_others(extra + rates, symbols))
+        return Ingested({"yahoo": symbols}, failures, for_books=extra)
     if data.source == "file" and not data.prices:
         if not (held := stored_symbols(warehouse, "file")):
             raise InputError("no file has been ingested into this home; name one with --prices")
@@ -87,31 +81,6 @@ def ingest(
     failures = {} if data.symbols else load.failures
     extra = _needed(offered, for_books, data)
     return Ingested({data.source: symbols}, failures, load.conflicts, extra)
-
-
-def _rates_needed(
-    warehouse: Warehouse, settings: Settings, converted: Sequence[str], for_books: Sequence[str]
-) -> list[str]:
-    """The exchange rates that Yahoo's replies and the config show to be needed.
-
-    `converted` has the symbols that are put into the run's currency. The rates in `for_books` were
-    chosen by the symbols' shapes, so a symbol that is quoted in another currency needs more.
-    """
-    stated = stated_securities(warehouse, "yahoo")
-    units = {settings.data.currency}
-    for symbol in dict.fromkeys([*converted, *for_books]):
-        record, guess = describe(symbol, settings, stated.get(symbol)), from_symbol(symbol)
-        if record.kind == "exchange_rate":
-            continue
-        if symbol in converted:
-            units.add(record.currency)
-        if symbol in for_books and record.kind != "index" and record.currency != guess.currency:
-            units |= {record.currency, guess.currency or DOLLAR}
-            units |= {book.currency for book in settings.books.values()}
-    currencies = {traded_as(main_unit(unit)[0]) for unit in units if unit}
-    if len(currencies) < 2:
-        return []
-    return [rate_symbol(currency) for currency in currencies - {DOLLAR}]
 
 
 def _others(symbols: Sequence[str], chosen: Sequence[str]) -> tuple[str, ...]:
@@ -130,12 +99,9 @@ def _needed(
 
 
 def _from_yahoo(
-    run: Run, symbols: tuple[str, ...], data: DataSettings, refetch: bool, is_vital: bool = True
+    run: Run, symbols: tuple[str, ...], data: DataSettings, refetch: bool
 ) -> dict[str, str]:
-    """Fetch and store what this run still lacks, and return why any symbol failed.
-
-    If the symbols are vital and all of them fail, so does the run.
-    """
+    """Fetch and store what this run still lacks, and return why any symbol failed."""
     warehouse, waiting = run.warehouse, stalest_first(run, symbols, refetch)
     say(f"Fetching {len(waiting)} symbols from Yahoo")
     stored = stored_prices(warehouse, "yahoo", waiting)
@@ -159,7 +125,7 @@ def _from_yahoo(
         store_load(warehouse, load, "yahoo")
     unknown = load.failures.keys() - set(load.outages)
     record_fetches(warehouse, load.with_prices, unknown, load.whole_from)
-    if refusal and is_vital and len(waiting) == len(symbols):
+    if refusal and len(waiting) == len(symbols):
         raise refusal
     if load.outages and deployment.id is not None and task_run.run_count <= len(RETRY_SECONDS):
         say(f"Yahoo failed for {len(load.outages)} symbols; trying them again", logging.WARNING)

@@ -58,7 +58,9 @@ def store_book(warehouse, first_quantity=100, scale=1):
         for table, rows in tables.items():
             warehouse.append(table, rows.assign(key=key, book=NAME))
         record = pd.DataFrame({"realized_profit": [-101, -100, 500, None]}).assign(
-            origin_date=pd.date_range("2020-01-01", periods=4), target_date=DAY, var_amount=100
+            origin_date=pd.date_range("2020-01-01", periods=4),
+            target_date=pd.date_range("2020-01-02", periods=4),
+            var_amount=100,
         )
         record = record.assign(horizon_days=1, tail_probability=0.01, made_at=DAY, settled_at=DAY)
         if not key:

@@ -7,14 +7,14 @@ from regimerisk.data.rules.expectations import Judge, Positions
 from regimerisk.data.rules.findings import Finding, Rows
 from regimerisk.data.symbols import is_index
 from regimerisk.models.markets import false_prints
+from regimerisk.models.markets.securities import SPLIT_RATIOS
 
 STALE_DAYS = 5  # equal prices in a row
 SPIKE_VOLATILITIES = 10.0
 UNITS = (100, 1000)
 UNIT_TOLERANCE = 0.25  # of the log return, for that day's own move
-SPLITS = (1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50)
 SPLIT_TOLERANCE = 0.08  # as a share of the log return, since a larger leap is rarer by chance
-_LEAST_SPLIT_MOVE = float(np.log(SPLITS[0])) / (1 + SPLIT_TOLERANCE)
+_LEAST_SPLIT_MOVE = float(np.log(SPLIT_RATIOS[0])) / (1 + SPLIT_TOLERANCE)
 
 
 def stale_runs(judge: Judge, rows: Rows, price: NDArray[np.float64]) -> list[Finding]:
@@ -88,7 +88,9 @@ def changes_of_scale(
     for row in judge.outside("log_move", np.abs(move), max_value=_LEAST_SPLIT_MOVE):
         (symbol, day), size = rows.at(row), abs(move[row])
         path = f"the price goes from {price[row - 1]:.7g} to {price[row]:.7g}"
-        unit, split = (min(each, key=lambda k: abs(size - np.log(k))) for each in (UNITS, SPLITS))
+        unit, split = (
+            min(each, key=lambda k: abs(size - np.log(k))) for each in (UNITS, SPLIT_RATIOS)
+        )
         if abs(size - np.log(unit)) <= UNIT_TOLERANCE:
             detail = f"{path}, which looks like a {unit}-fold change of unit, as pence to pounds"
             findings.append(Finding(symbol, day, "unit_change", "warning", "kept", detail))

@@ -69,8 +69,7 @@ class Evidence:
 
     @property
     def date(self) -> dt.date:
-        date: dt.date = self.day.item()
-        return date
+        return dt.date.fromisoformat(str(self.day))
 
     def exchange(self, source: str, target: str) -> float:
         """One unit of `source` in `target`, on the file's day. NaN if there is no rate."""

@@ -16,6 +16,8 @@ Origin = Literal["config", "source", "file", "symbol"]
 file, and the symbol's shape, which is a guess."""
 
 FACTS = ("kind", "exchange", "currency", "multiplier")
+SPLIT_RATIOS = (1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50)
+"""The usual ones, of splits and of reverse splits."""
 _BY_TRUST: tuple[Origin, ...] = get_args(Origin)
 _US_TICKER = re.compile(r"[A-Z]{1,5}(-[A-Z]{1,2}|\.[ABC])?")
 _US_OPTION = re.compile(r"[A-Z]{1,6}\d{6}[CP]\d{8}")

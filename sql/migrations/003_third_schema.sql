@@ -47,3 +47,31 @@ CREATE TABLE store.security_events (
     origin VARCHAR NOT NULL,
     closes_divided_by DOUBLE NOT NULL
 );
+
+-- A book's status, and the checks behind it. They are NULL or absent in runs of earlier formats.
+ALTER TABLE store.books ADD COLUMN status VARCHAR;
+ALTER TABLE store.book_risk ADD COLUMN status VARCHAR;
+ALTER TABLE store.book_positions ADD COLUMN stated_quantity DOUBLE;
+
+CREATE TABLE store.book_checks (
+    key BIGINT NOT NULL,
+    book VARCHAR NOT NULL,
+    position INTEGER NOT NULL,
+    symbol VARCHAR,
+    name VARCHAR NOT NULL,
+    passed BOOLEAN NOT NULL,
+    message VARCHAR,
+    amount_in_doubt DOUBLE
+);
+
+-- The date of the close that a position was valued at. NULL, in earlier formats, is its origin.
+ALTER TABLE store.book_open_positions ADD COLUMN price_date DATE;
+
+-- Where the live record took a holding, on a date, at the older close of price_date. Every period
+-- that starts or ends on that date does the same, so a gap or a late price is counted once.
+CREATE TABLE store.book_stale_closes (
+    book VARCHAR NOT NULL,
+    symbol VARCHAR NOT NULL,
+    date DATE NOT NULL,
+    price_date DATE NOT NULL
+);

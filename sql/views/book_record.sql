@@ -19,7 +19,7 @@ SELECT
     var_amount, -- Value at risk, as a positive amount lost.
     es_amount, -- Expected shortfall, as a positive amount lost.
     CASE WHEN settled_at <= known_at AND target_date <= as_of THEN record.realized_profit END AS realized_profit, -- What those holdings made, untraded; NULL until it is known.
-    CASE WHEN settled_at <= known_at AND target_date <= as_of THEN -record.realized_profit > var_amount END AS violation, -- Whether the loss was strictly larger than VaR.
+    CASE WHEN settled_at <= known_at AND target_date <= as_of AND origin_date = min(origin_date) OVER same_target THEN -record.realized_profit > var_amount END AS violation, -- Whether the loss was strictly larger than VaR. Of forecasts that a holiday gives one target, only the first counts.
     forecast_run_id -- The run that made the forecast. It may have been pruned.
 FROM (
     SELECT runs.run_id, book, books.as_of, known_at
@@ -32,4 +32,5 @@ FROM (
 ) AS measured
 JOIN store.book_record AS record USING (book)
 WHERE made_at <= known_at AND origin_date <= as_of
+WINDOW same_target AS (PARTITION BY run_id, book, horizon_days, tail_probability, target_date)
 QUALIFY rank() OVER (PARTITION BY run_id, book, origin_date ORDER BY made_at DESC) = 1

@@ -16,7 +16,7 @@ from regimerisk.models.markets.securities import Event, Security
 from regimerisk.sql.pruning import remove_runs
 from regimerisk.sql.securities import given_securities, stated_securities, store_securities
 from regimerisk.sql.warehouse import open_for_reading, open_for_writing
-from regimerisk.tasks.ingest import Ingested, _rates_needed
+from regimerisk.tasks.ingest import Ingested
 from regimerisk.tasks.lifecycle import open_run
 from regimerisk.tasks.loads import store_load
 from regimerisk.tasks.plan import Plan
@@ -228,23 +228,6 @@ def test_runs_share_a_record_and_a_replay_keeps_its_own(tmp_path):
     with open_run(tmp_path, "replay", plan.as_json()) as run:
         assert recover_snapshot(run, plan.settings, second).securities == records
     assert records["B.L"].currency == "GBp"
-
-
-@pytest.mark.parametrize(
-    ("held", "currency", "expected"),
-    [
-        ("CSPX.L", None, ["GBPUSD=X"]),
-        ("VUSA.L", None, []),
-        ("ODD.ZZ", None, ["THB=X"]),
-        ("VUSA.L", "CNH", ["CNY=X", "GBPUSD=X"]),
-    ],
-)
-def test_a_stated_currency_brings_its_rate(tmp_path, held, currency, expected):
-    units = {"CSPX.L": "USD", "VUSA.L": "GBP", "ODD.ZZ": "THB"}
-    store(tmp_path, "yahoo", rows(held, ADJUSTED), stated(held, currency=units[held]))
-    with open_for_writing(tmp_path, print) as warehouse:
-        rates = _rates_needed(warehouse, Settings(data={"currency": currency}), (), [held])
-    assert sorted(rates) == expected
 
 
 @pytest.mark.parametrize(

@@ -191,7 +191,7 @@ def test_a_change_of_unit_currency_or_split_keeps_the_money_or_is_doubted(seed):
     ratio = float(rng.choice([1.5, 2, 3, 4, 10, 20, 1 / 5, 1 / 10]))
     other = str(rng.choice([each for each in DOLLARS if each != unit]))
     converted = closes * DOLLARS[unit] / DOLLARS[other]
-    leaping = closes.where(DAYS < DAYS[-1], closes / max(ratio, 2))
+    leaping = closes.where(DAYS[-1] > DAYS, closes / max(ratio, 2))
     changes = {
         "a recorded split": described(symbol, closes / ratio, unit, (-1, ratio)),
         "a split that the source omits": described(symbol, closes / ratio, unit),
