@@ -20,7 +20,7 @@ _STATUSES = {
     "unchecked": "unchecked: the file has too few prices or values to check it by",
     "doubtful": "doubtful: don't rely on its figures",
 }
-_WHOLE_BOOK = {"total": "its total", "left_out": "the share left out"}
+_WHOLE_BOOK = {"reading": "its reading", "total": "its total", "left_out": "the share left out"}
 
 
 class Record(NamedTuple):

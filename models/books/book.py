@@ -68,6 +68,11 @@ class Book:
     notes: tuple[str, ...] = ()
     """How the file was read."""
     last_night: LastNight | None = None
+    doubts: tuple[str, ...] = ()
+    """Where the reading contradicts the file, each with its remedy. They make the book doubtful."""
+    guesses: tuple[str, ...] = ()
+    """What the reading rests on that the file does not confirm, each with its remedy. They make
+    the book doubtful unless the market's prices confirm its rows."""
 
     def in_currency(self, currency: str | None) -> "Book":
         """To be reported in `currency`, if one is given. Stated amounts keep their own."""

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from regimerisk.models.books.book import Book
-from regimerisk.models.books.checks import Check, Status, book_status
+from regimerisk.models.books.checks import LEAST_CHECKED_SHARE, Check, Status, book_status
 from regimerisk.models.books.valuation import Position, Valuation, listed
 
 MOST_LEFT_OUT = 0.1
@@ -19,7 +19,6 @@ _LONGEST_WAIT = np.timedelta64(7, "D")
 def reconcile(book: Book, valuation: Valuation) -> tuple[Status, list[Check]]:
     """The book's status, and all its checks: those that failed first, from the largest."""
     checks = [*valuation.checks, *_total(book, valuation), _left_out(valuation)]
-    checks.sort(key=lambda check: (check.passed, -check.amount_in_doubt))
     held = [each for each in valuation.positions if each.treatment == "modelled"]
     size = sum(abs(each.market_value) for each in held)
     confirmed = sum(abs(each.market_value) for each in held if each.is_confirmed)
@@ -28,7 +27,11 @@ def reconcile(book: Book, valuation: Valuation) -> tuple[Status, list[Check]]:
         # Rows that state no value entered the sum at the market's closes, which it so confirms.
         unstated = [each for each in held if math.isnan(each.stated_value)]
         checked_share = 1.0 if len(unstated) == len(held) else checked_share
-    return book_status(checks, _gross(valuation), checked_share), checks
+    gross = _gross(valuation)
+    doubts = [*book.doubts, *(book.guesses if checked_share < LEAST_CHECKED_SHARE else ())]
+    checks += [Check(None, "reading", False, doubt, gross) for doubt in doubts]
+    checks.sort(key=lambda check: (check.passed, -check.amount_in_doubt))
+    return "doubtful" if doubts else book_status(checks, gross, checked_share), checks
 
 
 def _gross(valuation: Valuation) -> float:
