@@ -10,13 +10,12 @@ from regimerisk.config.settings import FileSettings
 from regimerisk.data.files.table import UNSTATED
 from regimerisk.data.holdings import facts
 from regimerisk.data.holdings.entries import Entry, read_entries
-from regimerisk.data.holdings.kinds import cash_currency, contract_symbol, instrument, is_cash
-from regimerisk.data.holdings.labels import IDENTIFIERS, meanings
-from regimerisk.data.holdings.markets import currency_code, currency_of
+from regimerisk.data.holdings.identity import identify
+from regimerisk.data.holdings.kinds import is_cash
+from regimerisk.data.holdings.markets import currency_of
 from regimerisk.data.holdings.money import settle_values
-from regimerisk.data.holdings.sections import Section, find_sections
+from regimerisk.data.holdings.sections import find_sections
 from regimerisk.data.holdings.sheets import read_sheets
-from regimerisk.data.holdings.symbols import usual_market, yahoo_symbol
 from regimerisk.models.books.book import Book, Holding
 
 
@@ -34,11 +33,8 @@ def read_book(
         notes.append(f"{len(totals)} row(s) are totals, the first at {totals[0].place}")
     if not any(map(is_cash, entries)):
         entries += facts.closing_cash(parts, stated)
-    _add_exchanges(entries, parts.others)
 
-    mapped = {key.strip().upper(): symbol for key, symbol in symbols.items()}
-    usual = usual_market(entries)
-    holdings = [_identify(entry, mapped, usual) for entry in entries]
+    holdings = identify(entries, parts.others, symbols)
     local = [
         held.currency or (currency_of(held.symbol) if held.kind == "security" else None)
         for held in holdings
@@ -62,46 +58,6 @@ def read_book(
         facts.stated_date(parts, entries, stated),
         (f"{Path(path).name}: rows by kind: {counts}", *dict.fromkeys(notes)),
     )
-
-
-def _add_exchanges(entries: list[Entry], others: list[Section]) -> None:
-    """A statement may name each symbol's exchange in a section of its own."""
-    for section in others:
-        roles = {
-            role: at
-            for at, label in enumerate(section.header.cells)
-            for role in meanings(label)
-            if meanings(label)[role] < 5 or role == "exchange"
-        }
-        if "symbol" in roles and "exchange" in roles and "trade" not in section.roles:
-            listed = {(row.at(roles["symbol"]), row.at(roles["exchange"])) for row in section.rows}
-            counts = Counter(symbol for symbol, _ in listed)
-            exchanges = {symbol: exchange for symbol, exchange in listed if counts[symbol] == 1}
-            for entry in entries:
-                entry.text.setdefault("exchange", exchanges.get(entry.get("symbol"), ""))
-
-
-def _identify(entry: Entry, mapped: Mapping[str, str], usual: str | None) -> Holding:
-    written = entry.written or f"({entry.place})"
-    held = Holding(written, written, currency=entry.currency, groups=entry.groups)
-    if entry.quantity is None and entry.value is None and entry.weight is None:
-        return replace(held, kind="unmodelled", note="it has no quantity, value or weight")
-    for role in IDENTIFIERS:
-        if symbol := mapped.get(entry.get(role).upper()):
-            return replace(held, symbol=symbol, note="mapped in the config")
-    if what := instrument(entry):
-        return replace(held, symbol=contract_symbol(written), kind="unmodelled", note=what)
-    if is_cash(entry):
-        code = cash_currency(entry)
-        note = "" if currency_code(written) else "read as cash"
-        return replace(held, symbol=code or written, kind="cash", currency=code, note=note)
-    symbol, note = yahoo_symbol(entry, usual)
-    if symbol is None:
-        advice = "write Yahoo's symbol, or map it under the book's symbols in the config"
-        return replace(held, kind="unmodelled", note=f"{note}; {advice}")
-    if currency_code(written) and not entry.get("name"):
-        note = f"taken as a ticker; for the currency, write 'cash {symbol}'"
-    return replace(held, symbol=mapped.get(symbol, symbol), note=note)
 
 
 def _sized(held: Holding, entry: Entry, book_currency: str | None) -> Holding:
