@@ -1,9 +1,10 @@
 """The command that shows a book's risk now, and what trades would do to it."""
 
 import math
+import re
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -18,12 +19,13 @@ from regimerisk.cli.options import (
     OutputFormat,
     Sheet,
     file_choices,
+    print_note,
 )
 from regimerisk.cli.output import Format, print_rows, print_summary, printable
 from regimerisk.config.errors import InputError
 
 if TYPE_CHECKING:
-    from regimerisk.config.settings import BookSettings, FileSettings, Settings
+    from regimerisk.config.settings import BookSettings, Settings
     from regimerisk.models.books.result import BookRisk
 
 Backtest = Literal["recent", "all", "none"]
@@ -48,6 +50,17 @@ def book(
     backtest: Annotated[
         Backtest, typer.Option(help="The days on which to test the VaR. No other figure changes.")
     ] = "recent",
+    mappings: Annotated[
+        list[str] | None,
+        typer.Option("--map", metavar="WRITTEN=SYMBOL", help="A row's Yahoo symbol. Repeatable."),
+    ] = None,
+    remember: Annotated[
+        bool | None,
+        typer.Option(help="Keep --currency too for this book, or keep none of these flags."),
+    ] = None,
+    forget: Annotated[
+        bool, typer.Option("--forget", help="Forget what was remembered for this book.")
+    ] = False,
     end: End = None,
     date_order: DateOrder = None,
     decimal: DecimalMark = None,
@@ -58,9 +71,9 @@ def book(
     config: Config = None,
     home: Home = None,
 ) -> None:
-    """Show the risk of a book of holdings, from stored prices. Nothing is stored."""
+    """Show the risk of a book of holdings, from stored prices. No result is stored."""
     from regimerisk.config.loading import load_settings, resolve_home
-    from regimerisk.data.holdings import read_book
+    from regimerisk.data.remembered import read_settled
 
     if positions and (trade or show):
         raise InputError("--positions shows the file as it is; leave out --trade and --show")
@@ -70,8 +83,15 @@ def book(
     folder = resolve_home(home)
     settings = load_settings(folder, config, data={"end": end and end.date()})
     name, options = _chosen_book(file, currency, settings)
-    stated = _stated(settings, file_choices(locals()))
-    held = read_book(options.file, name, stated, options.symbols)
+    given = file_choices(locals())
+    given |= {"currency": currency, "symbols": dict(map(_mapping, mappings or []))}
+    held = read_settled(
+        folder, name, options, settings, given, keep=remember, afresh=forget, tell=print_note
+    )
+    if any(each.queries for each in held.holdings):
+        from regimerisk.cli.book_now import with_stored_answers
+
+        held = with_stored_answers(folder, held)
     if positions:
         from regimerisk.cli.positions import print_positions
 
@@ -102,6 +122,13 @@ def _trade(text: str) -> tuple[str, float]:
     return symbol.strip(), quantity
 
 
+def _mapping(text: str) -> tuple[str, str]:
+    match = re.fullmatch(r"\s*(\S.*?(?:=[FX])?)=\s*(\S+)\s*", text)  # either side may be GC=F
+    if not match:
+        raise InputError(f"--map {text}: write it as WRITTEN=SYMBOL, such as HAL=HAL.NS")
+    return match[1], match[2]
+
+
 def _chosen_book(
     file: str, currency: str | None, settings: "Settings"
 ) -> tuple[str, "BookSettings"]:
@@ -125,15 +152,6 @@ def _chosen_book(
     return name, parse_options(BookSettings, values)
 
 
-def _stated(settings: "Settings", flags: dict[str, Any]) -> "FileSettings":
-    """Where the config names price files, its sheet and columns are theirs."""
-    from regimerisk.config.options import parse_options
-    from regimerisk.config.settings import FileSettings
-
-    of_prices = {"sheet", "columns"} if settings.data.prices else set()
-    return parse_options(FileSettings, settings.files.model_dump(exclude=of_prices) | flags)
-
-
 def _print_part(results: "list[BookRisk]", part: Part, form: Format) -> None:
     from regimerisk.report.book_trades import full_table
     from regimerisk.report.books import doubt_words
@@ -143,4 +161,4 @@ def _print_part(results: "list[BookRisk]", part: Part, form: Format) -> None:
     if results[0].status == "doubtful":
         print(printable(doubt_words(results[0])), file=sys.stderr)
     for note in dict.fromkeys(note for result in results for note in result.notes):
-        print("note:", printable(note), file=sys.stderr)
+        print_note(note)

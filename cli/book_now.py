@@ -9,19 +9,30 @@ from typing import Any
 
 from regimerisk.config.errors import InputError
 from regimerisk.config.settings import BookSettings, RiskSettings, Settings
+from regimerisk.data.lookups import with_answers
 from regimerisk.data.stored import StoredSeries, read_series
 from regimerisk.data.symbols import is_exchange_rate, is_index
-from regimerisk.models.books.book import Book, LastNight
-from regimerisk.models.books.needs import symbols_needed
+from regimerisk.models.books.book import Book
+from regimerisk.models.books.listings import choose_listings
+from regimerisk.models.books.needs import other_listings, symbols_needed
 from regimerisk.models.books.result import BookRisk
 from regimerisk.models.books.trades import with_trades
 from regimerisk.models.books.valuation import listed
+from regimerisk.models.markets.prices import Prices
 from regimerisk.sql.books import after_last_night
 from regimerisk.sql.prices import sources_by_symbol
 from regimerisk.sql.warehouse import PUBLISHED_NAME, open_for_reading
 
 RECENT_DAYS = 1000
 """Four years. Refitting through decades would take as long as all the rest of the command."""
+
+
+def with_stored_answers(home: Path, book: Book) -> Book:
+    """The book with the listings that runs have looked up."""
+    if not (home / PUBLISHED_NAME).exists():
+        return book
+    with open_for_reading(home) as database:
+        return with_answers(database, book)
 
 
 def measure_now(
@@ -37,7 +48,7 @@ def measure_now(
     `backtest` is "recent", "all" or "none".
     """
     with ThreadPoolExecutor(1) as pool:  # the models take as long to import as the prices to read
-        reading = pool.submit(_series_for, home, settings, with_trades(book, trades), options)
+        reading = pool.submit(_series_for, home, settings, book, trades, options)
         from regimerisk.config.kernels import prepare_kernels
         from regimerisk.models.books.measure import measure_book, measure_trades
         from regimerisk.models.registry import RISK_MODELS
@@ -45,8 +56,7 @@ def measure_now(
         name = (settings.risk.models or RiskSettings().models)[0]
         model = RISK_MODELS.build(name, settings.models.get(name))
         prepare_kernels()
-        stored, last_night = reading.result()
-    book = replace(book, last_night=last_night)
+        stored, book = reading.result()
     given = (stored.prices, model, name, settings.risk, options)
     days = RECENT_DAYS if backtest == "recent" else None
     tests: dict[str, Any] = {"backtest": backtest != "none", "backtest_days": days}
@@ -61,33 +71,40 @@ def measure_now(
 
 
 def _series_for(
-    home: Path, settings: Settings, book: Book, options: BookSettings
-) -> tuple[StoredSeries, LastNight | None]:
+    home: Path, settings: Settings, book: Book, trades: Mapping[str, float], options: BookSettings
+) -> tuple[StoredSeries, Book]:
     """What the book names, the indices that it may borrow from, and rates under any name.
 
-    With them comes the book as a run last measured it before those prices' newest close.
+    With them comes the book, with its listings chosen, and with how a run last measured it before
+    those prices' newest close.
     """
-    needed = set(symbols_needed(book, options))
     if not (home / PUBLISHED_NAME).exists():
         raise InputError(f"no prices are stored in {home} yet. {_advice(options)}")
+    possible = {*symbols_needed(with_trades(book, trades), options), *other_listings(book)}
+
+    def is_common(symbol: str) -> bool:
+        return is_index(symbol) or symbol in settings.data.indices or is_exchange_rate(symbol)
+
     with open_for_reading(home) as database:
         sources = {
             symbol: ranked
             for symbol, ranked in sources_by_symbol(database).items()
-            if symbol in needed
-            or is_index(symbol)
-            or symbol in settings.data.indices
-            or is_exchange_rate(symbol)
+            if symbol in possible or is_common(symbol)
         }
-        held = [each.symbol for each in book.holdings if each.kind == "security"]
+        stored = read_series(database, sources, settings)
+        book = choose_listings(book, stored.prices)
+        traded = with_trades(book, trades)
+        needed = set(symbols_needed(traded, options))
+        used = (each for name, each in stored.prices.items() if name in needed or is_common(name))
+        stored = replace(stored, prices=Prices(used))
+        held = [each.symbol for each in traded.holdings if each.kind == "security"]
         if held and sources.keys().isdisjoint(held):
             raise InputError(f"{home} has no prices for {listed(held)}. {_advice(options)}")
-        stored = read_series(database, sources, settings)
         last_dates = {symbol: series.days[-1].item() for symbol, series in stored.prices.items()}
-        last_night = after_last_night(database, book, last_dates).last_night
+        book = replace(book, last_night=after_last_night(database, traded, last_dates).last_night)
     if held and stored.prices.keys().isdisjoint(held):
         raise InputError(f"no holding's stored prices can be used: {_causes(held, stored)}")
-    return stored, last_night
+    return stored, book
 
 
 def _price_notes(book: Book, stored: StoredSeries, options: BookSettings) -> list[str]:

@@ -1,12 +1,13 @@
 """Options that several commands share."""
 
 import datetime as dt
+import sys
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 import typer
 
-from regimerisk.cli.output import Format
+from regimerisk.cli.output import Format, printable
 from regimerisk.config.errors import InputError
 
 Home = Annotated[
@@ -64,6 +65,10 @@ def file_choices(arguments: Mapping[str, Any]) -> dict[str, Any]:
     given["columns"] = dict(key_and_value("--column", text) for text in roles)
     given["known_prices"] = split_names("--known-prices", arguments.get("known_prices"))
     return {key: value for key, value in given.items() if value}
+
+
+def print_note(note: str) -> None:
+    print("note:", printable(note), file=sys.stderr)
 
 
 def split_names(flag: str, text: str | None) -> list[str] | None:

@@ -25,6 +25,7 @@ from regimerisk.cli.options import (
     Wide,
     file_choices,
     key_and_value,
+    print_note,
     split_names,
 )
 from regimerisk.cli.output import print_summary
@@ -101,7 +102,9 @@ def run(
         return
     settings = make_plan(folder, **parameters).settings
     _check_files(settings.data.prices)
-    read_books(settings)  # a bad file is refused now, before the wait for a Prefect server
+    # A bad file is refused now, before the wait for a Prefect server.
+    named = [Path(path).stem for path in book or []]
+    read_books(folder, settings, files | {"currency": currency}, named, print_note)
     _run_flow(folder, "pipeline", parameters | {"full": full})
 
 

@@ -25,7 +25,16 @@ def _currency_code(code: str) -> str:
     return code.upper()
 
 
+def _known_encoding(name: str) -> str:
+    try:
+        b" ".decode(name or "ascii", "ignore")
+    except (LookupError, UnicodeError):
+        raise ValueError("is not a text encoding such as cp1252, gbk or big5") from None
+    return name
+
+
 Currency = Annotated[str, AfterValidator(_currency_code)]
+Encoding = Annotated[str, AfterValidator(_known_encoding)]
 
 
 class DataSettings(Options):
@@ -59,6 +68,11 @@ class DataSettings(Options):
         description="The currency into which your portfolios, the strategies' assets and books "
         "with none of their own are converted. By default, assets stay in their own.",
         examples=["HKD"],
+    )
+    look_up: bool = Field(
+        True,
+        description="Whether a Yahoo run may send the ISIN, CUSIP, SEDOL or name of a holding that "
+        "has no ticker to Yahoo's search.",
     )
 
     def start_from(self, source: str) -> dt.date | None:
@@ -104,7 +118,7 @@ class FileSettings(Options):
     decimal: Literal["point", "comma"] | None = Field(
         None, description='The decimal mark: "point" or "comma".', examples=["comma"]
     )
-    encoding: str | None = Field(
+    encoding: Encoding | None = Field(
         None, description="The encoding of text that marks none.", examples=["cp1251"]
     )
     sheet: str | None = Field(None, description="A workbook's sheet.", examples=["Prices"])
@@ -134,15 +148,6 @@ class FileSettings(Options):
                 ZoneInfo(name)
             except (KeyError, ValueError, OSError):
                 raise ValueError("is not same, next or a time zone such as Asia/Kolkata") from None
-        return name
-
-    @field_validator("encoding")
-    @classmethod
-    def _known(cls, name: str | None) -> str | None:
-        try:
-            b" ".decode(name or "ascii", "ignore")
-        except (LookupError, UnicodeError):
-            raise ValueError("is not a text encoding such as cp1252, gbk or big5") from None
         return name
 
 
@@ -284,7 +289,23 @@ class PortfolioSettings(Options):
     )
 
 
-class BookSettings(Options):
+class BookReading(Options):
+    """How to read one book's file. Each key overrules the same one in [files]."""
+
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
+        None, description="The order in its file's dates.", examples=["dmy"]
+    )
+    decimal: Literal["point", "comma"] | None = Field(
+        None, description="Its file's decimal mark.", examples=["comma"]
+    )
+    encoding: Encoding | None = Field(None, description="Its file's encoding.", examples=["gbk"])
+    sheet: str | None = Field(None, description="Its workbook's sheet.", examples=["Positions"])
+    columns: dict[ColumnRole, str] = Field(
+        {}, description='The column of each role in its file, such as { quantity = "Held" }.'
+    )
+
+
+class BookSettings(BookReading):
     """One book of holdings, whose risk each run measures."""
 
     file: Path = Field(

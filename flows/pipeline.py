@@ -77,8 +77,8 @@ def pipeline(
     if not full and (later_run := overtaking_run(folder, plan)):
         return later_run
     with open_run(folder, "pipeline", plan.as_json(), plan.settings.alerts) as run:
-        held = read_books(plan.settings)
-        ingested = ingest_with_needs(run, plan.settings, held, refetch=full)
+        held = read_books(folder, plan.settings, files)
+        ingested, held = ingest_with_needs(run, plan.settings, held, refetch=full)
         snapshot = take_snapshot(run, plan.settings, ingested, held)
         book_prices = None
         if full or not reuse_identical_run(run, plan, snapshot):

@@ -1,13 +1,14 @@
 """The books that a run measures: choosing them, and reading their files."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from regimerisk.config.errors import InputError
 from regimerisk.config.options import parse_options
-from regimerisk.config.settings import BookSettings, DataSettings, Settings
+from regimerisk.config.settings import BookReading, BookSettings, DataSettings, Settings
 from regimerisk.data.demo import DEMO_BOOK
-from regimerisk.data.holdings import read_book
+from regimerisk.data.remembered import read_settled
 from regimerisk.models.books.book import Book
 
 
@@ -34,18 +35,30 @@ def with_books(settings: Settings, files: Sequence[str], currency: str | None) -
     return settings.model_copy(update={"books": parsed})
 
 
-def read_books(settings: Settings) -> dict[str, Book]:
-    """Each book as its file stands now. With none, the whole demo brings its own."""
-    data, stated = settings.data, settings.files
+def read_books(
+    home: Path,
+    settings: Settings,
+    flags: Mapping[str, Any] | None = None,
+    settling: Collection[str] = (),
+    tell: Callable[[str], None] | None = None,
+) -> dict[str, Book]:
+    """Each book as its file stands now. With none, the whole demo brings its own.
+
+    `flags` are the run's own choices among the keys of [files], and its currency. They are
+    remembered for the books in `settling`, unless they may be meant for price files.
+    `tell` is given each line on what is remembered.
+    """
+    data = settings.data
     if data.source == "demo" and settings.risk.models and not (settings.books or data.symbols):
         return {DEMO_BOOK.name: DEMO_BOOK}
-    if data.prices:  # the sheet and the columns are then those of the price files
-        stated = stated.model_copy(update={"sheet": None, "columns": {}})
+    keys = ["currency"] if data.prices else ["currency", *BookReading.model_fields]
+    given = {key: value for key, value in (flags or {}).items() if key in keys}
     books = {}
     for name, options in sorted(settings.books.items()):
         if not options.file.is_file():
             raise InputError(f"the book {name}: there is no file {options.file}")
-        books[name] = read_book(options.file, name, stated, options.symbols)
+        keep = None if name in settling else False
+        books[name] = read_settled(home, name, options, settings, given, keep=keep, tell=tell)
     return books
 
 

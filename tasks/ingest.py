@@ -65,7 +65,7 @@ def ingest(
         default = for_books if only_books else DEFAULT_SYMBOLS
         symbols = tuple(dict.fromkeys(data.symbols or default))
         extra = _others(for_books, symbols)
-        failures = _from_yahoo(run, symbols + extra, data, refetch)
+        failures = from_yahoo(run, symbols + extra, data, refetch)
         return Ingested({"yahoo": symbols}, failures, for_books=extra)
     if data.source == "file" and not data.prices:
         if not (held := stored_symbols(warehouse, "file")):
@@ -98,7 +98,7 @@ def _needed(
     return _others([symbol for symbol in offered if symbol in wanted], data.symbols or offered)
 
 
-def _from_yahoo(
+def from_yahoo(
     run: Run, symbols: tuple[str, ...], data: DataSettings, refetch: bool
 ) -> dict[str, str]:
     """Fetch and store what this run still lacks, and return why any symbol failed."""

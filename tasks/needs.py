@@ -9,7 +9,7 @@ from regimerisk.config.settings import BookSettings, Settings
 from regimerisk.data.securities import describe
 from regimerisk.data.symbols import DEFAULT_SYMBOLS, is_exchange_rate
 from regimerisk.models.books.book import Book, Holding
-from regimerisk.models.books.needs import symbols_needed
+from regimerisk.models.books.needs import other_listings, symbols_needed
 from regimerisk.models.markets.currencies import DOLLAR, main_unit, rate_symbol
 from regimerisk.models.markets.securities import Security
 from regimerisk.sql.book_record import open_holdings
@@ -18,23 +18,31 @@ from regimerisk.sql.securities import stated_securities
 from regimerisk.sql.warehouse import Warehouse
 from regimerisk.tasks.book_inputs import book_options
 from regimerisk.tasks.ingest import Ingested, ingest
+from regimerisk.tasks.listings import looked_up, with_chosen_listings
 
 _WORLD_INDEX = "^GSPC"  # for a holding whose country has no index that is known
 
 
 def ingest_with_needs(
     run: Run, settings: Settings, books: Mapping[str, Book], refetch: bool
-) -> Ingested:
-    """Yahoo states a new symbol's currency and exchange only with its prices. If they call for
-    other rates or indices than were expected, a second step fetches those."""
+) -> tuple[Ingested, dict[str, Book]]:
+    """What was loaded, and the books with one listing for each holding.
+
+    Yahoo states a new symbol's currency and exchange only with its prices. If they call for other
+    listings, rates or indices than were expected, a second step fetches those.
+    """
+    books = looked_up(run, settings, books)
     expected = needed_symbols(run.warehouse, settings, books)
-    ingested = ingest(quote(run), quote(settings), refetch=refetch, for_books=quote(expected))
     if settings.data.source != "yahoo":
-        return ingested
+        expected = tuple(sorted(set(expected).union(*map(other_listings, books.values()))))
+    ingested = ingest(quote(run), quote(settings), refetch=refetch, for_books=quote(expected))
+    books = with_chosen_listings(run, settings, books, ingested)
+    if settings.data.source != "yahoo":
+        return ingested, books
     needed = needed_symbols(run.warehouse, settings, books)
     if set(needed) - {*ingested.symbols["yahoo"], *ingested.for_books}:
-        return ingest(quote(run), quote(settings), refetch=refetch, for_books=quote(needed))
-    return _without(ingested, set(expected) - {*needed, *_own_symbols(settings)})
+        return ingest(quote(run), quote(settings), refetch=refetch, for_books=quote(needed)), books
+    return _without(ingested, set(expected) - {*needed, *_own_symbols(settings)}), books
 
 
 def needed_symbols(

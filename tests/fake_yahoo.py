@@ -99,6 +99,9 @@ class FakeYahoo(requests.Session):
         self.meta = {}  # replaces entries of every made-up reply's metadata; None removes one
         self.facts = {}  # symbol -> the same, for that symbol alone
         self.urls = []
+        self.searches = []  # the parameters of every search
+        self.search_reply = None  # (status, body) or an exception, in place of every answer
+        self._listings = []  # (symbol, name, the numbers that find it)
         self._events = {}  # symbol -> [(Yahoo's name for the kind, day, ratio or amount)]
         self._frames = {}
         self._recorded = {}
@@ -129,6 +132,10 @@ class FakeYahoo(requests.Session):
         if listed := dividend + (amount if counted_twice else 0.0):
             self.dividend(symbol, date, listed)
 
+    def listing(self, symbol, name, *numbers):
+        """Let the search find a symbol by its name, and by these ISINs, CUSIPs or SEDOLs."""
+        self._listings.append((symbol, name, numbers))
+
     def replay(self, symbol, path, status=200):
         """Answer every chart request for `symbol` with a recorded reply."""
         self._recorded[symbol] = (status, path.read_text())
@@ -140,6 +147,8 @@ class FakeYahoo(requests.Session):
             raise requests.ConnectionError(f"Could not resolve host: {urlsplit(url).hostname}")
         if "/v8/finance/chart/" in url:
             status, body = self._chart(unquote(url.rpartition("/")[2]), params or {})
+        elif url.endswith("/v1/finance/search"):
+            status, body = self._search(params)
         elif url.endswith("getcrumb"):
             status, body = 200, "crumb"
         elif "/finance/" in url:
@@ -150,6 +159,31 @@ class FakeYahoo(requests.Session):
         response.status_code, response.url, response.encoding = status, url, "utf-8"
         response._content = (body if isinstance(body, str) else json.dumps(body)).encode()
         return response
+
+    def _search(self, params):
+        """Hits state no currency and no price, and come with some that nobody can hold."""
+        self.searches.append(params)
+        if isinstance(self.search_reply, Exception):
+            raise self.search_reply
+        query = params["q"].upper()
+
+        def hit(symbol, name, **other):
+            facts = usual_facts(symbol)
+            kind = {"exchange": facts["exchangeName"], "quoteType": facts["instrumentType"]}
+            return {"symbol": symbol, "shortname": name, "isYahooFinance": True} | kind | other
+
+        quotes = [
+            hit(symbol, name)
+            for symbol, name, numbers in self._listings
+            if query in numbers or query.split()[0] in name.upper()
+        ]
+        if quotes and len(query) == 12 and query[-1].isdigit():
+            quotes.insert(0, hit(f"{query}.SG", query, exchange="STU", quoteType="MUTUALFUND"))
+        elif quotes:
+            quotes.insert(0, {"name": query.title(), "permalink": "x", "isYahooFinance": False})
+            quotes.append(hit("X270115C00100000", query, exchange="OPR", quoteType="OPTION"))
+        quotes = quotes[: params.get("quotesCount", 6)]
+        return self.search_reply or (200, {"count": len(quotes), "quotes": quotes, "news": []})
 
     def _chart(self, symbol, params):
         facts = usual_facts(symbol) | self.meta | self.facts.get(symbol, {})

@@ -11,7 +11,7 @@ USE_PREFECT = ("flows", "tasks", "cli/hosting")
 ORDERS = {
     "models": [
         *("notebook", "books", "registry", "studies", "portfolio", "risk", "backtests", "pricing"),
-        *("control", "chains", "volatility", "regimes", "markets"),
+        *("control", "chains", "volatility", "regimes", "instruments", "markets"),
     ],
     "models/risk": [
         "pre_open",

@@ -5,12 +5,21 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from regimerisk.data.holdings.entries import Entry
-from regimerisk.data.holdings.kinds import cash_currency, contract_symbol, instrument, is_cash
+from regimerisk.data.holdings.kinds import (
+    cash_currency,
+    cfd_underlying,
+    contract_terms,
+    instrument,
+    is_cash,
+)
 from regimerisk.data.holdings.labels import IDENTIFIERS, meanings
 from regimerisk.data.holdings.markets import currency_code
 from regimerisk.data.holdings.sections import Section
 from regimerisk.data.holdings.symbols import usual_market, yahoo_symbol
 from regimerisk.models.books.book import Holding
+from regimerisk.models.instruments.options import Option
+from regimerisk.models.instruments.terms import NAMES
+from regimerisk.models.markets.listings import is_registered_number
 
 
 def identify(
@@ -45,19 +54,44 @@ def _identify(entry: Entry, mapped: Mapping[str, str], usual: str | None) -> Hol
     held = Holding(written, written, currency=entry.currency, groups=entry.groups)
     if entry.quantity is None and entry.value is None and entry.weight is None:
         return replace(held, kind="unmodelled", note="it has no quantity, value or weight")
-    for role in IDENTIFIERS:
-        if symbol := mapped.get(entry.get(role).upper()):
-            return replace(held, symbol=symbol, note="mapped in the config")
-    if what := instrument(entry):
-        return replace(held, symbol=contract_symbol(written), kind="unmodelled", note=what)
+    if underlying := cfd_underlying(entry):
+        text = entry.text | {"symbol": underlying, "class": "", "heading": ""}
+        entry = replace(entry, text=text, multiplier=None)
+    what = instrument(entry)
+    terms = contract_terms(entry, what)
+    keys = (written, *map(entry.get, IDENTIFIERS))
+    symbol = next(filter(None, (mapped.get(key.upper()) for key in keys)), None)
+    if symbol and not (terms and symbol.endswith("=F")):
+        return replace(held, symbol=symbol, note="mapped in the config or by --map")
+    if terms and not (what is None and is_cash(entry) and entry.price in (None, 1)):
+        symbol = written
+        if isinstance(terms, Option) and terms.currency == "USD":
+            symbol = terms.occ_symbol
+        return replace(held, symbol=symbol, kind="unmodelled", note=NAMES[type(terms)], terms=terms)
+    if what:
+        return replace(held, kind="unmodelled", note=what)
     if is_cash(entry):
         code = cash_currency(entry)
         note = "" if currency_code(written) else "read as cash"
         return replace(held, symbol=code or written, kind="cash", currency=code, note=note)
-    symbol, note = yahoo_symbol(entry, usual)
+    symbol, note, candidates, namesakes = yahoo_symbol(entry, usual)
+    if symbol in mapped:
+        return replace(held, symbol=mapped[symbol or ""], note=note)
+    held = replace(held, candidates=candidates, namesakes=namesakes)
     if symbol is None:
-        advice = "write Yahoo's symbol, or map it under the book's symbols in the config"
-        return replace(held, kind="unmodelled", note=f"{note}; {advice}")
+        advice = "write Yahoo's symbol, or map it with --map or the book's symbols in the config"
+        return replace(held, kind="unmodelled", note=f"{note}; {advice}", queries=_queries(entry))
     if currency_code(written) and not entry.get("name"):
         note = f"taken as a ticker; for the currency, write 'cash {symbol}'"
-    return replace(held, symbol=mapped.get(symbol, symbol), note=note)
+    return replace(
+        held, symbol=symbol, note="a CFD, taken as its underlying" if underlying else note
+    )
+
+
+def _queries(entry: Entry) -> tuple[str, ...]:
+    """A row with no quantity may be a house or an account, whose name is nobody's business."""
+    codes = (entry.get("isin").upper(), entry.get("symbol").upper())
+    numbers = [code for code in codes if is_registered_number(code)]
+    name = " ".join((entry.get("name") or entry.get("symbol")).split())[:80]
+    is_name = any(map(str.isalpha, name)) and (numbers or entry.quantity is not None)
+    return tuple(dict.fromkeys([*numbers, name] if is_name else numbers))

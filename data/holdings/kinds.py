@@ -1,11 +1,14 @@
 """Which entries are cash, and which are instruments whose risk is not that of a share."""
 
+import datetime as dt
 import math
 import re
 
 from regimerisk.data.holdings.cells import currency_in, is_code
 from regimerisk.data.holdings.entries import Entry
 from regimerisk.data.holdings.markets import currency_code
+from regimerisk.models.instruments.bonds import Bond
+from regimerisk.models.instruments.terms import Description, Terms, terms_of
 
 _CASH = re.compile(
     r"(?i)(?<![a-z])(cash|money market|short.term reserves?|pending activity|sweep|deposits?|"
@@ -25,8 +28,6 @@ _SHAPES = {
     "a future": r"=F$|^/[A-Z]| COMDTY$|^\w{2,3}[FGHJKMNQUVXZ]\d\d? INDEX$",
     "a bond": r"\d.* (GOVT|CORP|MUNI|MTGE)$|\d ?%? \d\d?/\d\d?/\d\d",
 }
-_OPTION = re.compile(r"([A-Z]+) (\d\d)/(\d\d)/(?:20)?(\d\d) (\d+(?:\.\d+)?) ([CP])")
-_COMPACT_OPTION = re.compile(r"-?([A-Z]+) *(\d{6}[CP])(\d+(?:\.\d+)?)")
 
 
 def is_cash(entry: Entry) -> bool:
@@ -66,7 +67,7 @@ def cash_currency(entry: Entry) -> str | None:
 
 
 def instrument(entry: Entry) -> str | None:
-    """What it is, if it is an option, a future, a bond or the like."""
+    """What it is, if its class or shape is that of an option, a future, a bond or the like."""
     symbol, kind = entry.get("symbol").upper(), entry.get("class")
     name = entry.get("name").upper()
     heading = entry.get("heading") if len(entry.get("heading")) < 20 else ""
@@ -91,12 +92,28 @@ def instrument(entry: Entry) -> str | None:
     return None
 
 
-def contract_symbol(written: str) -> str:
-    """A listed US option as Yahoo spells it, and anything else as it is written."""
-    if match := _OPTION.fullmatch(written.upper()):
-        root, month, day, year, strike, right = match.groups()
-        return f"{root}{year}{month}{day}{right}{round(float(strike) * 1000):08d}"
-    if match := _COMPACT_OPTION.fullmatch(written.upper()):
-        root, terms, strike = match.groups()
-        return root + terms + (strike if len(strike) == 8 else f"{round(float(strike) * 1000):08d}")
-    return written
+def contract_terms(entry: Entry, said_to_be: str | None) -> Terms | None:
+    roles = ("symbol", "name", "isin", "underlying", "maturity", "strike", "right", "coupon")
+    texts = {role: entry.get(role) for role in roles}
+    is_worded = any(re.search(r"[\d=/]", text) for text in texts.values())
+    if not (said_to_be or is_worded) or re.search(r"(?i)\b(etfs?|funds?)\b", entry.get("class")):
+        return None
+    texts["right"] = texts["right"] or entry.get("class")
+    written = Description(
+        **texts, currency=entry.currency, multiplier=entry.multiplier, said_to_be=said_to_be
+    )
+    terms = terms_of(written, dt.date.today())
+    # Some notes are listed like shares, at a price for each and not for 100 of face.
+    paid = (entry.quantity or 0) * (entry.price or 0)
+    is_by_share = paid and entry.value and math.isclose(paid, entry.value, rel_tol=0.02)
+    is_listed = is_by_share and 5 < (entry.price or 0) < 60 and not said_to_be
+    return None if isinstance(terms, Bond) and is_listed else terms
+
+
+def cfd_underlying(entry: Entry) -> str | None:
+    """The code that a contract for difference is on. Interactive Brokers adds an n to it."""
+    symbol, underlying = entry.get("symbol"), entry.get("underlying")
+    words = " ".join(map(entry.get, ("symbol", "name", "class", "heading")))
+    if re.search(r"\bCFDs?\b", words) or re.fullmatch("[A-Z]{2,5}n", symbol):
+        return underlying or re.sub(r"(?<=[A-Z])n$|\W*\bCFD\b\W*", "", symbol)
+    return None

@@ -13,12 +13,10 @@ from regimerisk.data.holdings.markets import (
     market_of_currency,
     market_of_exchange,
 )
-from regimerisk.models.markets.listings import US
+from regimerisk.models.markets.listings import US, is_registered_number, namesakes
 
+PARTLY_US = "partly American"
 _ISIN = re.compile(r"[A-Z]{2}[A-Z0-9]{9}\d")
-_REGISTERED = re.compile(
-    rf"{_ISIN.pattern}|\d{{3}}[A-Z0-9]{{5}}\d|[B-D\d][B-DF-HJ-NP-TV-Z\d]{{5}}\d"
-)
 # Endings of Reuters and of brokers that differ from Yahoo's.
 _ENDINGS = dict.fromkeys(("US", "O", "OQ", "N", "K", "P", "PK"), US)
 _ENDINGS |= {"S": "SW", "VX": "SW", "SH": "SS", "UK": "L", "JP": "T", "I": "IR", "AU": "AX"}
@@ -28,12 +26,17 @@ _DIGIT_MARKETS = ("HK", "SS", "SZ", CHINA, "T", "KS", "KQ", "TW", "TWO", "SR", "
 _CLASSES = "BRKA BRKB BFA BFB HEIA LENB MOGA MOGB GEFB CWENA UHALB LGFA LGFB CRDA CRDB PBRA"
 _INDICES = {"SPX": "^GSPC", "INDU": "^DJI", "CCMP": "^IXIC", "UKX": "^FTSE", "NKY": "^N225"}
 _INDICES |= {"HSI": "^HSI", "NDX": "^NDX", "DAX": "^GDAXI", "RTY": "^RUT", "HSCEI": "^HSCE"}
+_COINS = {"BTC": "BITCOIN", "ETH": "ETHEREUM|ETHER", "SOL": "SOLANA", "XRP": "XRP|RIPPLE"}
+_COINS |= {"ADA": "CARDANO", "DOGE": "DOGECOIN", "LTC": "LITECOIN", "LINK": "CHAINLINK"}
+_COINS |= {"BCH": "BITCOIN CASH", "DOT": "POLKADOT", "AVAX": "AVALANCHE", "TRX": "TRON"}
 
 
 class Reading(NamedTuple):
     symbol: str | None
     """None if the file does not settle it."""
     note: str = ""
+    candidates: tuple[str, ...] = ()
+    namesakes: tuple[str, ...] = ()
 
 
 def usual_market(entries: list[Entry]) -> str | None:
@@ -41,23 +44,33 @@ def usual_market(entries: list[Entry]) -> str | None:
     countries = [market_of_country(entry.get("country")) for entry in entries]
     if countries.count(US) > 0.7 * len(entries):
         return US
+    # Of the large markets only India has codes of over five letters.
+    long = [e for e in entries if e.price and re.fullmatch("[A-Z]{6,10}", e.get("symbol"))]
+    if len(long) > max(1, 0.4 * len(entries)):
+        return "NS"
     numbered = (entry for entry in entries if re.search(r"\d", entry.get("symbol")))
     symbols = (yahoo_symbol(entry, None).symbol or "" for entry in numbered)
     markets = {symbol.partition(".")[2] for symbol in symbols}.intersection(_DIGIT_MARKETS)
     markets = {CHINA if market in ("SS", "SZ") else market for market in markets}
-    return markets.pop() if len(markets) == 1 else None
+    has_american = any(e.get("symbol").isalpha() and e.get("isin")[:2] == "US" for e in entries)
+    return markets.pop() if len(markets) == 1 else PARTLY_US if has_american else None
 
 
 def yahoo_symbol(entry: Entry, usual: str | None) -> Reading:
     written = normalize("NFKC", entry.get("symbol")).rstrip("*")
     # Reuters marks a share class by a small letter, as in BRKb.N.
     code = re.sub(r"^([A-Z]{2,})([ab])(\.(N|ST|CO)$)", r"\1-\2\3", written).upper()
-    if not code or _REGISTERED.fullmatch(code):
+    if not code or is_registered_number(code):
         return Reading(None, "the file gives no ticker")
     if index := re.fullmatch(r"(\w+) INDEX|\.(\w+)", code):
         return Reading(_INDICES.get(index[1] or index[2]), "an index, by its vendor's code")
     if re.fullmatch(r"\^[\w.-]+|\w+=X|\w+-(USD|EUR|GBP)", code):
         return Reading(code)
+    is_named_coin = code in _COINS and re.fullmatch(
+        rf"({_COINS[code]})(\W+({code}|USD)\W*)?", entry.get("name").upper()
+    )
+    if code.isalpha() and (is_named_coin or re.match(r"(?i)crypto|coins?$", entry.get("class"))):
+        return Reading(f"{code}-USD", "a coin", namesakes=(code,))
     listed = market_of_exchange(entry.get("exchange")) if entry.get("exchange") else None
     code, market = _split(code, listed)
     if not re.fullmatch(r"[A-Z0-9][A-Z0-9&_.-]*([ /]([A-Z]{0,2}\d?|SDB))?", code):
@@ -66,7 +79,30 @@ def yahoo_symbol(entry: Entry, usual: str | None) -> Reading:
         return _on_market(code, market)
     if re.search(r"\.[A-Z]{2,3}$", code):
         return Reading(code)
-    return _by_weaker_evidence(code, entry, usual)
+    return _with_rivals(_by_weaker_evidence(code, entry, usual), code, entry)
+
+
+def _with_rivals(reading: Reading, code: str, entry: Entry) -> Reading:
+    """What else a code that names no market may be, for prices to choose among."""
+    isin, currency = entry.get("isin"), entry.currency
+    american = _on_market(code, US).symbol or code
+    home = market_of_country(isin[:2]) if _ISIN.fullmatch(isin) else None
+    rivals: list[str | None] = []
+    if home not in (None, US, "NS", *_DIGIT_MARKETS) and not (currency or code.isdecimal()):
+        rivals = [american, _on_market(code, home or US).symbol]
+    elif code in _COINS and not (isin or re.search(r"(?i)\b(etf|trust|inc)\b", entry.get("name"))):
+        rivals = [f"{code}-USD"]
+    elif reading.symbol == f"{code}.NS" and not (isin or currency or entry.get("country")):
+        rivals = [code]
+    candidates = tuple(each for each in rivals if each and each != reading.symbol)
+    others: tuple[str, ...] = ()
+    if (entry.price or (entry.quantity and entry.value)) and home != "NS":
+        # A broker may price a foreign share in the account's currency.
+        abroad = () if code.isdecimal() else (american,)
+        others = (*namesakes(american, currency), *abroad)
+    taken = (reading.symbol, *candidates)
+    others = tuple(dict.fromkeys(each for each in others if each not in taken))
+    return reading._replace(candidates=candidates, namesakes=others)
 
 
 def _split(code: str, listed: str | None) -> tuple[str, str | None]:
@@ -125,8 +161,13 @@ def _by_weaker_evidence(code: str, entry: Entry, usual: str | None) -> Reading:
         ):
             if market in _DIGIT_MARKETS and not (market == "HK" and len(code) > 5):
                 return _on_market(code, market or US, f"its market rests on {reason}")
-        return _by_shape(code, usual)
-    if by_currency == US or (currency is None and US in (home, usual)):
+        return _by_shape(code, None if usual in (PARTLY_US, "NS") else usual)
+    if usual == "NS" and not (currency or country or entry.value_currency not in (None, "INR")):
+        return _on_market(code, "NS", "its market rests on the file's other codes")
+    # An ISIN tells where a company is registered. Indian shares alone are listed nowhere else.
+    is_domicile = not entry.get("country") and (home == "IR" or (home and usual == PARTLY_US))
+    is_american = US in (home, usual) or is_domicile
+    if by_currency == US or (currency is None and is_american and home != "NS"):
         abroad = home not in (None, US)
         return _on_market(code, US, f"taken as a US listing, though from {country}" * abroad)
     if (

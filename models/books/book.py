@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
+from regimerisk.models.instruments.terms import Terms
+
 Kind = Literal["security", "cash", "unmodelled"]
 
 
@@ -32,6 +34,31 @@ class Holding:
     """Why it is unmodelled (an option, an ambiguous symbol), or what its symbol rests on."""
     price: float | None = None
     """The price that the file states, in whatever unit it uses."""
+    terms: Terms | None = None
+    """Of an option, a future or a bond."""
+    candidates: tuple[str, ...] = ()
+    """Other listings that the file or a look-up speaks for, the likeliest first."""
+    namesakes: tuple[str, ...] = ()
+    """The same code on other markets, for which only the file's prices can speak."""
+    queries: tuple[str, ...] = ()
+    """What a row with no usable ticker may be looked up by: its numbers, and then its name."""
+    found_by: Literal["ticker", "number", "name"] = "ticker"
+    """A number is an ISIN, a CUSIP or a SEDOL, all of whose listings are one security."""
+    doubt: str = ""
+    """Why it may be another security than `symbol`, and the remedy."""
+
+    @property
+    def other_listings(self) -> tuple[str, ...]:
+        return (*self.candidates, *self.namesakes)
+
+    @property
+    def listings(self) -> tuple[str, ...]:
+        """Every symbol that it may be."""
+        return (self.symbol, *self.other_listings) if self.kind == "security" else self.namesakes
+
+    @property
+    def has_choice(self) -> bool:
+        return bool(self.other_listings) or self.found_by != "ticker"
 
 
 class Held(NamedTuple):

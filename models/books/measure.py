@@ -14,6 +14,7 @@ from regimerisk.models.arrays import FloatArray
 from regimerisk.models.books.book import Book
 from regimerisk.models.books.contributions import Scenarios
 from regimerisk.models.books.forecast import BookSeries
+from regimerisk.models.books.listings import choose_listings
 from regimerisk.models.books.needs import symbols_needed
 from regimerisk.models.books.realized import realized_profit
 from regimerisk.models.books.reconciliation import reconcile, valuation_notes
@@ -55,6 +56,7 @@ def measure_book(
     It tests the forecasts of all the replayed days, or of the newest `backtest_days`.
     """
     tested = (backtest_days or _EVERY_DAY) if backtest else 0
+    book = choose_listings(book, prices)
     return _measure(book, prices, model, model_name, risk, options, tested, False)[0]
 
 
@@ -71,7 +73,7 @@ def measure_trades(
     backtest_days: int | None = None,
 ) -> tuple[BookRisk, BookRisk]:
     """Before and after the trades, on the same days and scenarios: those of the book before."""
-    traded = with_trades(book, trades)
+    traded = with_trades(choose_listings(book, prices), trades)
     tested = (backtest_days or _EVERY_DAY) if backtest else 0
     before, after = _measure(traded, prices, model, model_name, risk, options, tested, True)
     return before, after
@@ -149,7 +151,7 @@ class _Measurer:
             as_of=pd.Timestamp(valuation.as_of).date(),
             market_value=float(positions["market_value"].sum()),
             gross_value=gross,
-            left_out_share=float(sizes[positions["treatment"] == "left_out"].sum() / (gross or 1)),
+            left_out_share=valuation.left_out_share,
             borrowed_share=float((sizes * positions["borrowed_share"]).sum() / (gross or 1)),
             positions=positions,
             risk=risk,

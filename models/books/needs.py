@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from regimerisk.config.settings import BookSettings
 from regimerisk.models.books.book import Book, Holding
+from regimerisk.models.instruments.futures import Future
 from regimerisk.models.markets.currencies import DOLLAR, main_unit, rate_symbol, traded_as
 from regimerisk.models.markets.securities import Security, from_symbol
 
@@ -22,6 +23,11 @@ def symbols_needed(
     units += [holding.value_currency for holding in book.holdings]
     units += [holding.currency for holding in held]
     units += [_own_unit(holding, securities) for holding in held]
+    for holding in book.holdings:
+        terms = holding.terms
+        units.append(terms and terms.currency)
+        if isinstance(terms, Future) and terms.series and holding.price is None:
+            symbols.append(terms.series)  # for its notional
     currencies = sorted({traded_as(main_unit(unit)[0]) for unit in units if unit})
     if len(currencies) > 1:
         symbols += [rate_symbol(currency) for currency in currencies if currency != DOLLAR]
@@ -29,6 +35,11 @@ def symbols_needed(
         symbols += options.proxies.values()
         symbols += [symbol for shock in options.shocks.values() for symbol in shock]
     return list(dict.fromkeys(symbols))
+
+
+def other_listings(book: Book) -> set[str]:
+    """What the holdings may be instead, until `choose_listings` has settled that."""
+    return {symbol for holding in book.holdings for symbol in holding.other_listings}
 
 
 def _own_unit(holding: Holding, securities: Mapping[str, Security]) -> str | None:

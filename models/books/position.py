@@ -9,9 +9,12 @@ import numpy as np
 from regimerisk.config.errors import InputError
 from regimerisk.models.books.book import Holding, LastNight
 from regimerisk.models.books.checks import Check
+from regimerisk.models.books.contracts import value_and_notional
 from regimerisk.models.books.evidence import Evidence, last_price, quotes_on
 from regimerisk.models.books.shares import Counter
 from regimerisk.models.books.units import settle_unit, unknown_unit
+from regimerisk.models.instruments.futures import Future
+from regimerisk.models.instruments.terms import Terms
 from regimerisk.models.markets.currencies import main_unit
 from regimerisk.models.markets.prices import Prices, PriceSeries
 from regimerisk.models.markets.securities import Security
@@ -44,6 +47,14 @@ class Position:
     """Whether the file's price or value agrees with the market's."""
     record: Security | None = None
     checks: tuple[Check, ...] = ()
+    terms: Terms | None = None
+    notional: float = math.nan
+    """The size of what a contract is on."""
+
+    @property
+    def exposure(self) -> float:
+        """A contract's notional, and the size of anything else's value."""
+        return self.notional if self.terms else abs(self.market_value)
 
 
 def series_of(holding: Holding, prices: Prices) -> PriceSeries | None:
@@ -98,6 +109,8 @@ class Valuer:
         if doubt:
             amount = abs(other_size - 1) * size
             checks.append(Check(holding.symbol, "currency", False, doubt, amount))
+        if holding.doubt:
+            checks.append(Check(holding.symbol, "identity", False, holding.doubt, size))
         checks += self._product(holding, unit, count.is_confirmed)
         then = position.value_then
         if holding.value is None and holding.quantity:
@@ -139,9 +152,29 @@ class Valuer:
     def _left_out(self, holding: Holding, reason: str) -> Position:
         position = self._sized(holding, "left_out", holding.currency, math.nan)
         value = position.market_value
+        if holding.terms:
+            return replace(self._contract(holding, position), reason=reason)
         if math.isnan(value) and holding.kind == "security" and holding.quantity and holding.price:
             value = self._converted(holding.quantity * holding.price, holding.currency, self.day)
         return replace(position, market_value=value, reason=reason)
+
+    def _contract(self, holding: Holding, position: Position) -> Position:
+        terms, prices = holding.terms, self.evidence.rates.prices
+        series = prices.get(terms.series or "") if isinstance(terms, Future) else None
+        value, notional = value_and_notional(
+            holding,
+            position.market_value,
+            lambda amount, unit: self._converted(amount, unit, self.day),
+            last_price(series) if series and len(series.closes) else math.nan,
+        )
+        return replace(
+            position,
+            price=math.nan if holding.price is None else holding.price,
+            market_value=value,
+            value_then=value if holding.value is None else position.value_then,
+            terms=terms,
+            notional=notional,
+        )
 
     def _converted(self, amount: float | None, unit: str | None, day: np.datetime64) -> float:
         """NaN where there is no amount, or no rate."""

@@ -8,6 +8,7 @@ import numpy as np
 from regimerisk.models.books.book import Book
 from regimerisk.models.books.checks import LEAST_CHECKED_SHARE, Check, Status, book_status
 from regimerisk.models.books.valuation import Position, Valuation, listed
+from regimerisk.models.instruments.futures import Future
 
 MOST_LEFT_OUT = 0.1
 """Of the gross exposure. With more left out, the VaR is not the book's."""
@@ -39,7 +40,7 @@ def _gross(valuation: Valuation) -> float:
 
 
 def _total(book: Book, valuation: Valuation) -> Iterator[Check]:
-    """The rows against the file's total, on the file's day. A total may leave the cash out."""
+    """The rows against the file's total, on the file's day. It may leave out cash or futures."""
     rates, positions = valuation.rates, valuation.positions
     currency = book.stated_currency or rates.currency
     values = np.array([each.value_then for each in positions])
@@ -49,7 +50,9 @@ def _total(book: Book, valuation: Valuation) -> Iterator[Check]:
     rate = rates.on(currency, valuation.file_day)
     total, whole = book.stated_total * rate, np.nansum(values)
     securities = np.nansum(values[[each.treatment != "cash" for each in positions]])
-    gap = min(abs(whole - total), abs(securities - total))
+    futures = np.nansum(values[[isinstance(each.terms, Future) for each in positions]])
+    sums = np.array([whole, securities, whole - futures, securities - futures])
+    gap = np.abs(sums - total).min()
     if gap <= TOTAL_TOLERANCE * np.nansum(np.abs(values)):
         yield Check(None, "total", True, "the rows add up to the file's total")
     elif not is_unknown.any() or gap > MOST_LEFT_OUT * abs(total):
@@ -62,19 +65,19 @@ def _total(book: Book, valuation: Valuation) -> Iterator[Check]:
 
 
 def _left_out(valuation: Valuation) -> Check:
-    """A row of unknown value is taken to be as large as the average of the others."""
+    """A contract counts by its notional, and a row of unknown size as an average one."""
     positions = valuation.positions
     rows = [each for each in positions if each.treatment == "left_out"]
-    known = [abs(each.market_value) for each in positions if math.isfinite(each.market_value)]
+    known = [each.exposure for each in positions if math.isfinite(each.exposure)]
     usual = sum(known) / max(len(known), 1)
 
     def size(position: Position) -> float:
-        return usual if math.isnan(position.market_value) else abs(position.market_value)
+        return usual if math.isnan(position.exposure) else position.exposure
 
     left_out, gross = sum(map(size, rows)), sum(map(size, positions))
     if left_out <= MOST_LEFT_OUT * gross:
         return Check(None, "left_out", True, "at most a tenth of its exposure is left out")
-    is_guess = any(math.isnan(each.market_value) for each in rows)
+    is_guess = any(math.isnan(each.exposure) for each in rows)
     share = f"{'perhaps ' if is_guess else ''}{left_out / gross:.0%}"
     rows.sort(key=size, reverse=True)
     named = listed((f"{each.symbol_as_written} ({each.reason})" for each in rows), most=3)
@@ -93,7 +96,7 @@ def valuation_notes(book: Book, valuation: Valuation) -> Iterator[str]:
     if split := [each for each in valuation.measured if each.has_split]:
         counts = (f"{e.symbol} ({e.stated_quantity:,.10g} to {e.quantity:,.10g})" for e in split)
         yield f"Quantities are adjusted for splits: {listed(counts)}."
-    if unknown := [each.symbol_as_written for each in positions if math.isnan(each.market_value)]:
+    if unknown := [each.symbol_as_written for each in positions if math.isnan(each.exposure)]:
         yield f"Of unknown value, so missing from the share left out too: {listed(unknown)}."
     for currency, other in rates.stand_ins.items():
         yield f"{currency} has no exchange rate of its own, and is converted at that of {other}."

@@ -42,6 +42,13 @@ class Valuation:
         return np.array([position.market_value for position in self.measured])
 
     @property
+    def left_out_share(self) -> float:
+        """Of the exposure, as far as that is known."""
+        sizes = np.array([position.exposure for position in self.positions])
+        is_left_out = [position.treatment == "left_out" for position in self.positions]
+        return float(np.nansum(sizes[is_left_out]) / (np.nansum(sizes) or 1))
+
+    @property
     def checks(self) -> list[Check]:
         return [check for position in self.positions for check in position.checks]
 

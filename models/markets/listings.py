@@ -207,6 +207,12 @@ _OTHER_COUNTERS = {
     r".+-U\.(TO|V|NE|CN)": "USD",
 }
 
+_IN_LETTERS = (US, "L", "NS", "TO", "AX", "DE", "PA", "AS", "MI", "MC", "SW", "ST")
+_BY_DIGITS = {4: ("HK", "T", "TW"), 6: ("SS", "SZ", "KS")}
+_REGISTERED = re.compile(
+    r"[A-Z]{2}[A-Z0-9]{9}\d|[A-Z\d]\d\d[A-Z0-9]{5}\d|[B-D\d][B-DF-HJ-NP-TV-Z\d]{5}\d"
+)
+
 # Where rows share a suffix or a code, the first stands for them.
 BY_SUFFIX = {market.suffix: market for market in reversed(MARKETS)}
 BY_MIC = {market.mic: market for market in reversed(MARKETS)}
@@ -225,6 +231,19 @@ def market_of_suffix(symbol: str) -> Market | None:
     """The market that a symbol such as 0700.HK names. None if it names none that is known."""
     code, _, suffix = symbol.upper().rpartition(".")
     return BY_SUFFIX.get(suffix) if code and suffix else None
+
+
+def namesakes(code: str, currency: str | None = None) -> tuple[str, ...]:
+    """The same code on the larger markets that have codes of its shape, or on a currency's."""
+    suffixes = _BY_DIGITS.get(len(code), ()) if code.isdecimal() else _IN_LETTERS
+    if currency:
+        suffixes = tuple(each for each in suffixes if BY_SUFFIX[each].currency == currency)
+    return tuple(f"{code}.{suffix}" if suffix else code for suffix in suffixes)
+
+
+def is_registered_number(code: str) -> bool:
+    """Whether it is shaped like an ISIN, a CUSIP or a SEDOL."""
+    return bool(_REGISTERED.fullmatch(code))
 
 
 def usual_unit(symbol: str, market: Market) -> str | None:

@@ -75,3 +75,10 @@ CREATE TABLE store.book_stale_closes (
     date DATE NOT NULL,
     price_date DATE NOT NULL
 );
+
+-- Yahoo's symbols for an ISIN, a CUSIP, a SEDOL or a name, the best first. None is an answer too.
+CREATE TABLE store.lookups (
+    query VARCHAR NOT NULL,
+    symbols VARCHAR[] NOT NULL,
+    answered_at TIMESTAMP NOT NULL
+);

@@ -7,7 +7,7 @@ SELECT
     as_of, -- The newest close that was used.
     market_value, -- What the book is worth, shorts subtracted.
     gross_value, -- The sum of the positions' sizes, long and short alike.
-    left_out_share, -- The fraction of the gross value that is not in the VaR, as far as its value is known.
+    left_out_share, -- The fraction of the exposure that is not in the VaR, as far as it is known. An option or a future counts by its notional.
     borrowed_share, -- The fraction of the replayed past that young holdings borrow from an index.
     verdict, -- The backtest of today's holdings replayed over the past, in words.
     var_limit, -- The limit on VaR at the shortest horizon and the smallest tail, if one is set.
