@@ -46,6 +46,7 @@ BENCHMARKS: list[tuple[str | Path, ...]] = [
     ("kills",),
     ("large_panel", WIDE_PANEL),
     ("ingest_scale",),
+    ("file_limits",),
     ("book_speed", LONG_PANEL),
     ("book_storage",),
     ("late_rates", Path("yahoo_fx"), Path("assets")),

@@ -9,8 +9,9 @@ from typing import Annotated
 import typer
 
 from regimerisk.cli import book, check, export, history, init, reading, report, running, serve
-from regimerisk.cli.output import show_logs
+from regimerisk.cli.output import show_logs, tolerate_any_encoding
 from regimerisk.config.errors import InputError, RegimeriskError
+from regimerisk.report.tables import without_controls
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 for command in (
@@ -52,11 +53,12 @@ def _regimerisk(
 
 def main(arguments: list[str] | None = None) -> None:
     atexit.register(gc.freeze)  # a last sweep of all that was imported would only delay the exit
+    tolerate_any_encoding()
     show_logs()
     try:
         app(arguments, prog_name="regimerisk")
     except RegimeriskError as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(without_controls(f"error: {error}"), file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
 
 

@@ -2,6 +2,7 @@
 
 import csv
 import datetime as dt
+import io
 import json
 import logging
 import math
@@ -13,13 +14,12 @@ from enum import StrEnum
 from typing import TYPE_CHECKING, Any
 
 from regimerisk.report.spreadsheet import spreadsheet_text
-from regimerisk.report.tables import Bullets
+from regimerisk.report.tables import Bullets, without_controls
 
 if TYPE_CHECKING:
     from regimerisk.report.summary import Summary
 
 _SCREEN_ROWS, _LEAST_BLOCK_ROWS = 40, 10
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _NUMBER = re.compile(r"-|[-+<]?[\d.,]+(e[-+]?\d+)?%?")
 
 
@@ -29,18 +29,30 @@ class Format(StrEnum):
     json = "json"
 
 
+def tolerate_any_encoding() -> None:
+    """Print as an escape what the output's encoding lacks, as cp1252 lacks Chinese."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
+class _LogFormatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return without_controls(super().format(record))
+
+
 def show_logs() -> None:
     """Send our own messages to standard error, and leave Prefect's to its UI."""
     handler = logging.StreamHandler(sys.stderr)
-    handler.setFormatter(logging.Formatter("%(asctime)s  %(message)s", "%H:%M:%S"))
+    handler.setFormatter(_LogFormatter("%(asctime)s  %(message)s", "%H:%M:%S"))
     logger = logging.getLogger("regimerisk")
     logger.handlers, logger.propagate = [handler], False
     logger.setLevel(logging.INFO)
 
 
 def printable(text: str) -> str:
-    """Without the characters that would steer a terminal."""
-    return _CONTROL.sub(" ", text)
+    """One line, without the characters that would steer a terminal."""
+    return re.sub(r"[\t\r\n]", " ", without_controls(text))
 
 
 def print_rows(columns: Sequence[str], rows: Iterable[Sequence[Any]], form: Format) -> None:
@@ -75,13 +87,13 @@ def print_table(
 
 
 def print_summary(summary: "Summary") -> None:
-    print(summary.headline)
+    print(without_controls(summary.headline))
     if note := summary.morning:
         _print_lists([note.actions])
         _print_lists([*note.markets, *note.books], note.sources)
         _print_lists([note.changes])
     for table in summary.tables:
-        print("\n" + _CONTROL.sub(" ", table.title))
+        print("\n" + printable(table.title))
         print_table(table.columns, table.rows, _breaks(table.rows))
     if summary.notes:
         print("", *map(printable, summary.notes), sep="\n")

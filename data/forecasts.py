@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from regimerisk.config.errors import InputError
 from regimerisk.config.settings import FileSettings
 from regimerisk.data import limits
-from regimerisk.data.files.archives import WORKBOOK_MARKS, gunzip, unzip
+from regimerisk.data.files.archives import WORKBOOK_MARKS, unpack
 from regimerisk.data.files.dates import holds_dates
 from regimerisk.data.files.decode import decode
 from regimerisk.data.files.delimited import (
@@ -130,7 +130,7 @@ def _read_table(path: Path, request: Request) -> Table:
     name = str(path)
     try:
         limits.require_within(name, path.stat().st_size, limits.MAX_FILE_BYTES, "bytes")
-        raw = unzip(gunzip(path.read_bytes(), name), name)
+        raw = unpack(path)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
     if raw.startswith((b"PAR1", *WORKBOOK_MARKS)):

@@ -7,7 +7,7 @@ from regimerisk.report.books import book_notes, book_tables, book_title
 from regimerisk.report.facts import Facts
 from regimerisk.report.stored_books import THE_BOOKS, stored_books
 from regimerisk.report.summary import THE_REST, summarise, verdict_counts
-from regimerisk.report.tables import Bullets, Table, percent
+from regimerisk.report.tables import Bullets, Table, percent, without_controls
 from regimerisk.report.trades import plans
 from regimerisk.sql.warehouse import Database
 
@@ -20,7 +20,7 @@ LONGEST_TEXT = 500
 
 def escape(text: str) -> str:
     """One line that Markdown and HTML both show as it is."""
-    line = " ".join(text.split())
+    line = " ".join(without_controls(text).split())
     if len(line) > LONGEST_TEXT:
         line = line[:LONGEST_TEXT] + "..."
     return re.sub(r"[&<>\\`*_\[\]|~#!$]", lambda match: f"&#{ord(match[0])};", line)

@@ -1,10 +1,12 @@
 """A table of text, and how its numbers are written."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 MOST_NOTES = 12
+_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 Tone = Literal["", "good", "warn", "bad"]
 
@@ -33,6 +35,11 @@ class Table:
     title: str
     columns: tuple[str, ...]
     rows: list[tuple[str, ...]]
+
+
+def without_controls(text: str) -> str:
+    """Without the characters that steer a terminal or reverse text. Tabs and line ends stay."""
+    return _CONTROL.sub(" ", text)
 
 
 def percent(value: float | None, digits: int = 2) -> str:

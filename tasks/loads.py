@@ -25,10 +25,10 @@ from regimerisk.tasks.stage import say
 
 def read_files(paths: Sequence[Path], settings: Settings, symbol: str | None = None) -> Load:
     """All the files as one load, so that one refused file leaves the warehouse as it was."""
-    stated = settings.files
+    stated, files = settings.files, price_files(paths)
     loads = [
-        without_marks(read_prices(path, symbol, stated), stated.signed)
-        for path in price_files(paths)
+        without_marks(read_prices(path, symbol, stated, alone=len(files) == 1), stated.signed)
+        for path in files
     ]
     for load in loads:
         refuse_other_data(load, stated.known_prices)

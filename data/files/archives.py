@@ -1,4 +1,4 @@
-"""Unpacking gzip and zip, in blocks, so that an archive past the limit is refused early."""
+"""Unpacking gzip and zip. What an archive holds is measured before any of it is kept."""
 
 import gzip
 import io
@@ -7,12 +7,14 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import copy
+from pathlib import Path
 from typing import IO
 
 from regimerisk.config.errors import InputError
-from regimerisk.data import limits
+from regimerisk.data.limits import PRICES, SMALL_UNPACKED_BYTES, Limits, require_within
 
-ZIP_MARK, XLS_MARK = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+GZIP_MARK, ZIP_MARK, XLS_MARK = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 WORKBOOK_MARKS = (ZIP_MARK, XLS_MARK)
 _BLOCK_BYTES = 1 << 22
 _DAMAGE = (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
@@ -23,33 +25,45 @@ def blocks(stream: IO[bytes] | io.BufferedIOBase) -> Iterator[bytes]:
         yield block
 
 
-def gunzip(raw: bytes, name: str) -> bytes:
-    """What a gzip file holds; any other bytes as they are."""
-    if not raw.startswith(b"\x1f\x8b"):
-        return raw
-    packed, unpacked = io.BytesIO(raw), io.BytesIO()
+def unpack(path: Path, limits: Limits = PRICES) -> bytes:
+    """What a gzip file holds, or the one file in a zip archive. Other files stay as they are."""
+    most = limits.unpacked(path.stat().st_size)
+    with path.open("rb") as file:
+        stream: IO[bytes] = file if file.seekable() else io.BytesIO(file.read())
+        for mark, opened in ((GZIP_MARK, _gunzip), (ZIP_MARK, _unzip), (GZIP_MARK, _gunzip)):
+            stream.seek(0)
+            if stream.read(len(mark)) == mark:
+                stream = opened(stream, str(path), most)
+        stream.seek(0)
+        return stream.read()
+
+
+def _gunzip(packed: IO[bytes], name: str, most: int) -> IO[bytes]:
+    """A gzip file does not state its size, so a large one is judged by the part read so far."""
+    packed_size, size = packed.seek(0, io.SEEK_END), 0
     try:
+        packed.seek(0)
         for block in blocks(gzip.GzipFile(fileobj=packed)):
-            unpacked.write(block)
-            limit = limits.unpacked_limit(packed.tell())
-            limits.require_within(name, unpacked.tell(), limit, "or more unpacked bytes")
+            size += len(block)
+            require_within(name, size, most, "or more unpacked bytes")
+            if size > SMALL_UNPACKED_BYTES:
+                expected = size * packed_size // packed.tell()
+                require_within(name, expected, most, "or so unpacked bytes")
+        packed.seek(0)
+        return io.BytesIO(gzip.GzipFile(fileobj=packed).read())
     except InputError:
         raise
     except _DAMAGE as error:
         raise InputError(f"{name}: damaged gzip file ({error}). Fetch it again.") from None
-    return unpacked.getvalue()
 
 
 @contextmanager
-def open_zip(raw: bytes, name: str) -> Iterator[zipfile.ZipFile]:
-    """An archive within the limit. Reading a member never gives more than its declared size."""
+def open_zip(packed: IO[bytes], name: str, most: int) -> Iterator[zipfile.ZipFile]:
+    """An archive whose declared sizes are within the limit."""
     try:
-        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        with zipfile.ZipFile(packed) as archive:
             size = sum(member.file_size for member in archive.infolist())
-            limit = limits.unpacked_limit(len(raw))
-            if is_workbook(archive):
-                limit = min(limit, limits.MAX_WORKBOOK_BYTES)
-            limits.require_within(name, size, limit, "unpacked bytes")
+            require_within(name, size, most, "unpacked bytes")
             yield archive
     except InputError:
         raise
@@ -59,17 +73,25 @@ def open_zip(raw: bytes, name: str) -> Iterator[zipfile.ZipFile]:
         ) from None
 
 
-def is_workbook(archive: zipfile.ZipFile) -> bool:
-    return not {"[Content_Types].xml", "content.xml"}.isdisjoint(archive.namelist())
+def member_blocks(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Iterator[bytes]:
+    """A member's contents. One byte more than it declares is asked for, to catch a false size."""
+    longer, size = copy(member), 0
+    longer.file_size += 1
+    with archive.open(longer) as stream:
+        # zipfile unpacks all that it reads of bzip2 or LZMA, and 64 bytes of that may be 90 MB.
+        step = _BLOCK_BYTES if member.compress_type <= zipfile.ZIP_DEFLATED else 64
+        stream.MIN_READ_SIZE = step  # type: ignore[attr-defined]
+        while block := stream.read1(step):  # type: ignore[attr-defined]
+            size += len(block)
+            yield block
+    if size > member.file_size:
+        raise zipfile.BadZipFile(f"{member.filename!r} is larger than it says")
 
 
-def unzip(raw: bytes, name: str) -> bytes:
-    """The one file in a zip archive; a workbook, or any other bytes, as they are."""
-    if not raw.startswith(ZIP_MARK):
-        return raw
-    with open_zip(raw, name) as archive:
-        if is_workbook(archive):
-            return raw
+def _unzip(packed: IO[bytes], name: str, most: int) -> IO[bytes]:
+    with open_zip(packed, name, most) as archive:
+        if not {"[Content_Types].xml", "content.xml"}.isdisjoint(archive.namelist()):
+            return packed  # a workbook
         members = [
             member
             for member in archive.infolist()
@@ -80,9 +102,8 @@ def unzip(raw: bytes, name: str) -> bytes:
                 f"{name}: the archive holds {len(members)} files. Unpack it and name the folder."
             )
         unpacked = io.BytesIO()
-        with archive.open(members[0]) as stream:
-            unpacked.writelines(blocks(stream))
-        return unpacked.getvalue()
+        unpacked.writelines(member_blocks(archive, members[0]))
+        return unpacked
 
 
 def is_data_name(name: str) -> bool:

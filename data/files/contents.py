@@ -17,6 +17,7 @@ from regimerisk.data.files.table import Table
 
 SAMPLE_ROWS = 600
 _FEWEST_DAYS = 20
+_LEAST_MARKET_VALUE = 1e6  # which moves just as the price does
 _CLEARLY_LESS = 0.8
 _NEW_PLACE = 0.2  # of the range; places drawn at random would be a third apart
 
@@ -125,7 +126,7 @@ def _roles_in(
         ends = _open_and_close({at: prices[at] for at in inside}, follows)
         if ends and _is_a_days_range(prices[high], prices[low], prices[ends[1]], follows):
             return {"open": ends[0], "high": high, "low": low, "close": ends[1]}
-    if keys and len(prices) == 1:
+    if keys and len(prices) == 1 and np.nanmin(*prices.values()) < _LEAST_MARKET_VALUE:
         return {"close": next(iter(prices))}
     if keys and len(prices) == 2 and (ends := _open_and_close(prices, follows)):
         return {"close": ends[1]}  # the other may be the open, or the previous close
@@ -140,6 +141,11 @@ def moves_like_a_volume(values: NDArray[np.float64]) -> bool:
     if len(sizes) < 10 or (values < 0).any() or np.median(sizes) < least:
         return False
     return bool(np.median(np.abs(np.diff(np.log(sizes)))) > 0.12)
+
+
+def holds_prices(table: Table, column: int) -> bool:
+    values = numbers_of(taken(table, np.arange(len(table.columns[0][:SAMPLE_ROWS]))), [column])
+    return any(_moves_like_a_price(it, np.ones(len(it) - 1, bool)) for it in values.values())
 
 
 def _moves_like_a_price(values: NDArray[np.float64], follows: NDArray[np.bool_]) -> bool:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from regimerisk.config.errors import InputError
-from regimerisk.data.files.archives import WORKBOOK_MARKS, blocks, gunzip
+from regimerisk.data.files.archives import WORKBOOK_MARKS, blocks
 from regimerisk.data.files.names import is_known
 from regimerisk.data.files.table import OptionError
 
@@ -40,7 +40,6 @@ def decode(
     raw: bytes, name: str, stated: str | None = None, known: Callable[[str], bool] = is_known
 ) -> Text:
     """Go by the file's mark, the stated encoding, UTF-8, the header's names, and last a guess."""
-    raw = gunzip(raw, name)
     if raw.startswith(WORKBOOK_MARKS):
         raise InputError(f"{name}: this is a workbook or zip archive. Save it as CSV.")
     notes: tuple[str, ...] = ()

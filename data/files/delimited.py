@@ -16,14 +16,20 @@ from regimerisk.config.settings import FileSettings
 from regimerisk.data import limits
 from regimerisk.data.files.archives import blocks
 from regimerisk.data.files.dates import looks_like_date
-from regimerisk.data.files.heading import HEADER_SEARCH_LINES, NUMBER, Heading, find_heading
+from regimerisk.data.files.heading import (
+    HEADER_SEARCH_LINES,
+    NUMBER,
+    Heading,
+    find_heading,
+    refuse_dates_across,
+)
 from regimerisk.data.files.names import any_role_of, role_of
 from regimerisk.data.files.table import EVENT, OptionError, Table
 
 SEPARATORS = (",", ";", "\t", "|", " ")
 # Past this size, decimals between commas are read straight to floats, which halves the memory.
 LARGE_BYTES = 1 << 25
-_LONGEST_LINE = 200 * limits.MAX_COLUMNS
+LONGEST_LINE = 200 * limits.MAX_COLUMNS
 
 
 @dataclass(frozen=True)
@@ -36,9 +42,9 @@ class Header:
 def read_delimited(open_text: Callable[[], BinaryIO], name: str, stated: FileSettings) -> Table:
     """Cells stay text, so that nothing is interpreted before its column's role is known."""
     with open_text() as stream:
-        head = list(islice(iter(lambda: stream.readline(_LONGEST_LINE), b""), HEADER_SEARCH_LINES))
+        head = list(islice(iter(lambda: stream.readline(LONGEST_LINE), b""), HEADER_SEARCH_LINES))
         size = stream.seek(0, io.SEEK_END)
-    limits.require_within(name, max(map(len, head), default=0), _LONGEST_LINE - 1, "bytes a line")
+    limits.require_within(name, max(map(len, head), default=0), LONGEST_LINE - 1, "bytes a line")
     lines = [line.decode().rstrip("\r\n") for line in head]
     separator, heading = _find_header(lines, name, stated)
     header = Header(heading.start, separator, heading.names)
@@ -97,6 +103,8 @@ def _find_header(lines: list[str], name: str, stated: FileSettings) -> tuple[str
         limits.require_within(name, max(map(len, rows)), limits.MAX_COLUMNS, "columns")
         if heading := find_heading(rows, stated):
             found.append((separator, heading))
+        if not any(heading.has_known_names for _, heading in found):
+            refuse_dates_across(rows, name)
     if found:
         return max(found, key=lambda pair: pair[1].merit)
     number, line = filled[0]

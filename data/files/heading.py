@@ -4,9 +4,10 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from regimerisk.config.errors import InputError
 from regimerisk.config.settings import FileSettings
 from regimerisk.data.files.dates import looks_like_date
-from regimerisk.data.files.names import CURRENCIES, any_role_of, is_known, plain, role_of
+from regimerisk.data.files.names import CURRENCIES, UNITS, any_role_of, is_known, plain, role_of
 from regimerisk.data.frames import VALUE_COLUMNS
 
 HEADER_SEARCH_LINES = 60
@@ -16,7 +17,11 @@ _DATE_SEARCH_CELLS = 60
 _TICKER = re.compile(r"(?=.*[A-Z\d])[\^A-Z\d.=&_-]+")
 _CODE = re.compile(r"(?=.*[A-Z])[^a-z\s]+")
 _UNIX_TIME = re.compile(r"1\d{9}(\d{3}){0,3}")
-_DESCRIPTION = re.compile("units?|(unit)?multiplier|currency|frequency|decimals|source|comment")
+_DESCRIPTION = re.compile(
+    "units?|(unit)?multiplier|currency|frequency|decimals|source|comment|country"
+    "|[单單]位|[频頻]率|(数据)?[来來]源|币种|国家|时间区间|更新时间"
+)
+_NAME = re.compile("(series|indicator|index)?(name|title)|description|.*名[称稱]")
 _BLOOMBERG = re.compile(r"([A-Z\d][A-Z\d/ .]*) (?i:(index)|equity|curncy|comdty|govt|corp)")
 _TONGDAXIN = re.compile(r"(\d{5,6})\s.*[日周月钟][线線].*")
 
@@ -73,10 +78,13 @@ def find_heading(rows: Sequence[Row], stated: FileSettings) -> Heading | None:
     ):
         start = first
     top = anchor
-    while top > max(anchor - _MOST_LEVELS + 1, 0) and top - 1 in filled and top - 1 not in dated:
-        top -= 1
+    spaced = _width(rows[anchor]) == 1  # the date's label alone, so the other names lie above
+    for at in [at for at in reversed(filled) if at < anchor][: _MOST_LEVELS - 1]:
+        if at in dated or not (spaced or at == top - 1):
+            break
+        top = at
     sample = rows[first] if first < len(rows) else ()
-    names, owners, used = _combine(rows, range(top, start), anchor, sample)
+    names, owners, used = _combine(rows, [at for at in filled if top <= at < start], anchor, sample)
     if not owners and _lacks_row_names(names, sample):
         names = ("", *names)
     elif not owners and (coded := _row_of_codes(rows[:first], names, anchor)) is not None:
@@ -84,6 +92,8 @@ def find_heading(rows: Sequence[Row], stated: FileSettings) -> Heading | None:
         start = next(
             (at for at in sorted(dated) if at > anchor and looks_like_date(rows[at][0])), first
         )
+    elif not named and anchor - 1 in above and _may_describe(names):
+        names = ("", "close")
     owners = owners or (_titled_symbol(rows[:anchor]),) * len(names)
     titles = sum(at < start and at not in used for at in filled)
     return Heading(
@@ -120,8 +130,8 @@ def _lacks_row_names(names: Row, sample: Row) -> bool:
     if len(sample) != len(names) + 1 or not sample[-1]:
         return False
     for at, name in enumerate(names):
-        if role_of(name) == "date":
-            return looks_like_date(sample[at + 1]) and not looks_like_date(sample[at])
+        if any_role_of(name) == "date" and looks_like_date(sample[at + 1]):
+            return sample[at] == sample[at + 1] or not looks_like_date(sample[at])
     return looks_like_date(sample[0]) and role_of(names[0].rpartition(".")[2]) in VALUE_COLUMNS
 
 
@@ -129,15 +139,33 @@ def _row_of_codes(above: Sequence[Row], names: Row, anchor: int) -> int | None:
     """In a wide table's block of descriptions, the row that names each series, if `names` don't."""
     body = [name for name in names[1:] if name]
     described = _DESCRIPTION.fullmatch(plain(above[anchor][0])) if anchor < len(above) else False
+    described = described or all(plain(name) in UNITS - CURRENCIES for name in body)
     if any(map(any_role_of, body)) or not (described or len(set(body)) < len(body)):
         return None
-    for at in reversed(range(len(above))):
-        cells = above[at][1 : len(names)]
-        codes = all(_CODE.fullmatch(cell) and plain(cell) not in CURRENCIES for cell in cells)
-        labelled = _DESCRIPTION.fullmatch(plain(above[at][0])) if cells else True
-        if codes and not labelled and len(set(cells)) == len(above[at]) - 1 == len(names) - 1:
-            return at
-    return None
+    distinct = [
+        at
+        for at, row in enumerate(above)
+        if len(set(row[1:]) - {""}) == len(row) - 1 == len(names) - 1 > 0
+        and not _DESCRIPTION.fullmatch(plain(row[0]))
+        and UNITS.isdisjoint(map(plain, row[1:]))
+    ]
+    coded = [at for at in distinct if all(map(_CODE.fullmatch, above[at][1:]))]
+    titled = [at for at in distinct if _NAME.fullmatch(plain(above[at][0]))]
+    return next(iter(coded[::-1] + titled), None)
+
+
+def _may_describe(row: Row) -> bool:
+    """Whether the last of several lines such as "Einheit,Punkte" may name no security."""
+    return len(row) == 2 and all(row) and not (_TICKER.fullmatch(row[1]) or is_known(row[1]))
+
+
+def refuse_dates_across(rows: Sequence[Row], name: str) -> None:
+    counts = [sum(map(looks_like_date, row[:_DATE_SEARCH_CELLS])) for row in rows[:10]]
+    if sum(count > 2 for count in counts) == 1 and max(counts) > sum(counts) / 2 + 1:
+        raise InputError(
+            f"{name}: the dates run along a row. Transpose the table, so that each date has a "
+            "row and each security a column."
+        )
 
 
 def _width(row: Row) -> int:
@@ -178,7 +206,7 @@ def _headless(row: Row, start: int) -> Heading:
 
 
 def _combine(
-    rows: Sequence[Row], levels: range, anchor: int, sample: Row
+    rows: Sequence[Row], levels: list[int], anchor: int, sample: Row
 ) -> tuple[Row, Row, set[int]]:
     """Names and owners from stacked header rows, and the rows that gave them."""
     width = max(len(rows[at]) for at in levels if at >= anchor)
@@ -195,7 +223,8 @@ def _combine(
 
     level = max(levels, key=lambda at: (fields(at), at == anchor))
     if not fields(level) and not any(padded[anchor][column] for column in body):
-        level = max(anchor - 1, levels[0])  # a wide table, with the index's name on its own row
+        # A wide table, with the index's name on its own row.
+        level = max((at for at in levels if at < anchor), default=anchor)
     names = list(padded[level])
     closes = [at for at in body if any_role_of(names[at]) in ("close", "adj_close")]
     several = len({plain(names[at]) for at in closes}) < len(closes)

@@ -7,10 +7,12 @@ from itertools import pairwise
 from shlex import quote
 
 from regimerisk.config.errors import InputError
+from regimerisk.data.files.contents import holds_prices, is_all_dates
 from regimerisk.data.files.hints import hinted_fields, unused_adjustments
 from regimerisk.data.files.names import (
     any_role_of,
     is_known,
+    names_no_security,
     other_meaning,
     plain,
     role_of,
@@ -64,15 +66,27 @@ class Layout:
 
 
 def side_by_side(table: Table) -> list[Table]:
-    """The table, cut before each repeat of its date column."""
+    """The table, cut before each date column that has prices of its own."""
     table = _with_owners_from_names(table)
     dates = [at for at, label in enumerate(table.header) if role_of(label) == "date"]
-    if len(dates) < 2 or len({table.header[at] for at in dates}) > 1:
-        return [table]
+    repeated = len(dates) > 1 and len({table.header[at] for at in dates}) == 1
+    if not repeated:
+        dates = [at for at, label in enumerate(table.header) if any_role_of(label) == "date"]
     edges = [0, *dates[1:], len(table.header)]
-    if any(right - left < 2 for left, right in pairwise(edges)):
+    if len(dates) < 2 or any(right - left < 2 for left, right in pairwise(edges)):
         return [table]
-    return [table.select(range(left, right)) for left, right in pairwise(edges)]
+    parts = [table.select(range(left, right)) for left, right in pairwise(edges)]
+    return parts if repeated or all(map(_stands_alone, parts)) else [table]
+
+
+def _stands_alone(block: Table) -> bool:
+    """Whether dates lead the block, and it has a close or nothing but securities' prices."""
+    if block.stated.columns or not is_all_dates(block, 0):
+        return False
+    labels = {at: label for at, label in enumerate(block.header) if at and label}
+    return any(any_role_of(label) in _CLOSES for label in labels.values()) or all(
+        not is_known(label) and holds_prices(block, at) for at, label in labels.items()
+    )
 
 
 def _with_owners_from_names(table: Table) -> Table:
@@ -153,7 +167,10 @@ def find_layout(table: Table) -> Layout:
     if not holds_close(fields):
         if key:
             raise _no_close(table, key)
-        return Layout(date, series=_wide_series(table, others))
+        series = _wide_series(table, others)
+        if len(series) == 1 and names_no_security(*series):
+            return Layout(date, fields=next(iter(series.values())))
+        return Layout(date, series=series)
     label = table.header[fields.get("close", date)]
     unsure = "close" in fields and role_of(label) is None and "close" not in table.stated.columns
     if unsure and not key and not inferred:

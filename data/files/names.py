@@ -26,7 +26,7 @@ def _meanings(listed: dict[str, str]) -> dict[str, str]:
 
 
 CURRENCIES = _names(spellings.CURRENCIES)
-_UNITS = CURRENCIES | _names(spellings.UNITS) | {""}
+UNITS = CURRENCIES | _names(spellings.UNITS) | {""}
 _NOT_PRICES = _meanings({"returns": spellings.RETURNS, "other": spellings.OTHER})
 _TIERS = (_meanings(spellings.CERTAIN), *map(_meanings, spellings.LOOSE))
 _BEFORE, _AFTER = f"({spellings.BEFORE_STEM})?", f"({spellings.AFTER_STEM})"
@@ -40,7 +40,7 @@ _COMPOUNDS["close"] = re.compile(f"{_COMPOUNDS['close'].pattern}|(day|daily|dly)
 def _readings(name: str) -> tuple[str, ...]:
     """The name without its unit, then each half of a Chinese and English name."""
     name = unicodedata.normalize("NFKC", name)
-    bare = plain(_BRACKETS.sub(lambda unit: "" if plain(unit[1]) in _UNITS else unit[0], name))
+    bare = plain(_BRACKETS.sub(lambda unit: "" if plain(unit[1]) in UNITS else unit[0], name))
     chinese, latin = re.sub("[^\u4e00-\u9fff]", "", bare), re.sub("[\u4e00-\u9fff]", "", bare)
     return (plain(name), bare, chinese, latin) if chinese and latin else (plain(name), bare)
 
@@ -75,6 +75,14 @@ def hinted_role(name: str) -> str | None:
     if other_meaning(name) or "%" in name or len(word) < 3:
         return None
     return next((role for role, pattern in _COMPOUNDS.items() if pattern.fullmatch(word)), None)
+
+
+def names_no_security(name: str) -> bool:
+    """Whether a name is made of words for a price and its unit alone, as "ClPr (USD)" is."""
+    if re.fullmatch("[A-Z]{1,4}", name):  # CL and LAST may be tickers
+        return plain(name) in CURRENCIES
+    words = re.findall(r"[^\W_]+", name)
+    return all(plain(it) in UNITS or any_role_of(it) or hinted_role(it) for it in words)
 
 
 def hints_at_id(name: str) -> int:

@@ -33,12 +33,17 @@ _GUARDED_CODE = r"""^(?:'|=")(\d+)"?$"""  # how exports keep a spreadsheet from 
 
 
 def read_prices(
-    path: Path | str, symbol: str | None = None, stated: FileSettings = UNSTATED
+    path: Path | str,
+    symbol: str | None = None,
+    stated: FileSettings = UNSTATED,
+    *,
+    alone: bool = True,
 ) -> Load:
     """Read a text file, workbook or Parquet file that holds one series or several.
 
-    The symbol comes from the file, else from `symbol`, else from the file's stem. Rows keep the
-    file's order. An empty cell of a wide table is no row; elsewhere it is NaN.
+    A lone series is named by `symbol`, else by the file, else by the file's stem. Rows keep the
+    file's order. An empty cell of a wide table is no row; elsewhere it is NaN. A file that is
+    not `alone` in its load is never renamed, as that could join two securities.
     """
     path = Path(path)
     if symbol is not None and not symbol.strip():
@@ -54,6 +59,8 @@ def read_prices(
     failures: dict[str, str] = {}
     seen: set[str] = set()
     for table in parts:
+        if symbol is not None:
+            _require_symbol(table, fallback, decoded=False)
         layout = find_layout(table)
         notes += layout.notes
         rows = read_rows(table, layout.date, layout.values, layout.has_bars)
@@ -85,7 +92,13 @@ def read_prices(
     pa.default_memory_pool().release_unused()
     prices = frames[0] if len(frames) == 1 else join_prices(frames)
     if symbol is not None and seen != {fallback}:
-        notes.append(f"the file names its symbols, so {symbol!r} was not used")
+        if len(seen) != 1 or not alone:
+            raise InputError(
+                f"{path}: --symbol names one series, and this file names "
+                f"{_some(sorted(seen), 5)}. Omit it, or load one series at a time."
+            )
+        notes.append(f"the file's {seen.pop()!r} is stored as {fallback!r}, as --symbol says")
+        prices, seen = price_frame(prices.assign(symbol=fallback)), {fallback}
     summary = _summary(prices, path.name, sorted(seen))
     return Load(prices, path.name, tuple(dict.fromkeys(summary + notes)), failures)
 

@@ -24,7 +24,7 @@ from regimerisk.data.frames import VALUE_COLUMNS
 # Beside this many unknown columns of numbers, NAV or SON is one more ticker.
 MANY_SERIES = 10
 _MOST_UNKNOWN = 24  # with more columns than this, none is judged by how it moves
-_MOVES_WITH_PRICE = re.compile("cap$|^pe$|^eps$|weight$|yield$|ratio$")
+_MOVES_WITH_PRICE = re.compile("cap$|^pe$|^eps$|weight$|yield$|ratio$|^dsmv|市值")
 BARS = ("open", "high", "low", "close")
 
 Fields = dict[str, int]  # column positions, by the price frame's column

@@ -2,7 +2,7 @@
 
 CERTAIN = {
     "date": """date, dates, day, datetime, timestamp, trade date, trading date, trading day,
-        observation date, price date, effective date, as of date, nav date, exchange date,
+        observation date, price date, effective date, as of date, as of, nav date, exchange date,
         caldt, fecha, data, datum, dato, tarih, päivämäärä, päivä, tanggal, tarikh, ngày,
         séance, дата, ημερομηνία, تاريخ, التاريخ, תאריך, วันที่, วันเดือนปี, 日期, 交易日期,
         交易日, 净值日期, 年月日, 日付, 日付け, データ日付, 날짜, 일자""",
@@ -45,6 +45,7 @@ LOOSE = (
         "date": "time, unnamed 0, index level 0, index, 时间, 時間, 交易时间",
         "symbol": "code, asset, instrument, security, stock, secid, ric",
         "close": """price, last, last price, value, level, nav, index level, index value,
+            nav per share, nav per unit, unit price, share price,
             último, último precio, precio, preço, dernier, cours, zuletzt, letzter, kurs,
             prezzo, laatste, slot, koers, ostatnio, цена, последняя, şimdi, son, fiyat,
             senaste, sidste, siste, viimeisin, terakhir, lần cuối, τελευταία, 最新价, 价格,
@@ -61,7 +62,7 @@ STEMS = {
     "close": "close|closing|clos|cls|cl|settle|settlement|latest|netassetvalue",
 }
 BEFORE_STEM = "day|daily|dly|ch|tdd|ask|bid|全日"
-AFTER_STEM = "price|pric|prc|px|index|idx|value|val|level|p"
+AFTER_STEM = "price|pric|prc|pr|px|index|idx|value|val|level|p"
 RETURNS = """return, returns, ret, rets, log return, log returns, log ret, daily return,
     daily returns, simple return, pct return, return pct, change, chg, pct change, pct chg,
     change pct, percent change, daily change, net change, chg pct 1d, var, variación, variação,
@@ -71,9 +72,10 @@ RETURNS = """return, returns, ret, rets, log return, log returns, log ret, daily
 OTHER = """previous close, prev close, pre close, prior close, last close, px yest close,
     cierre anterior, fechamento anterior, clôture précédente, vortag, 前收盘, 前收盘价, 昨收,
     昨收价, 昨收盘, 前收市, 前日終値, 전일종가, dividends, dividend, stock splits,
+    ex dividends, market value,
     capital gains, turnover, amount, open interest, openint, market cap,
     shares outstanding, 成交额, 成交金额,
     成交金額, 换手率, 振幅, 总市值"""
 CURRENCIES = """usd, eur, gbp, gbx, jpy, cny, rmb, hkd, twd, krw, chf, cad, aud, sek, nok, dkk,
     pln, rub, try, brl, mxn, inr, sgd"""
-UNITS = "元, 港元, 美元, 円, 원, 点, 點, 手, 股, 万手, points, pts, shares"
+UNITS = "元, 港元, 美元, 円, 원, 点, 點, 手, 股, 万手, points, pts, per, unit, shares"

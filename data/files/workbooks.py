@@ -11,26 +11,28 @@ import pyarrow as pa
 
 from regimerisk.config.errors import InputError
 from regimerisk.config.settings import FileSettings
-from regimerisk.data import limits
-from regimerisk.data.files.archives import ZIP_MARK, blocks, open_zip
-from regimerisk.data.files.heading import HEADER_SEARCH_LINES, Heading, find_heading
+from regimerisk.data.files.archives import ZIP_MARK
+from regimerisk.data.files.heading import (
+    HEADER_SEARCH_LINES,
+    Heading,
+    find_heading,
+    refuse_dates_across,
+)
+from regimerisk.data.files.sheet_sizes import within_limits
 from regimerisk.data.files.table import OptionError, Table
+from regimerisk.data.limits import PRICES, Limits, require_within
 
 Grid = Sequence[Sequence[Any]]
-_FILLED_CELL = re.compile(rb'c r="([A-Z]{1,3})(\d{1,9})"[^<>/]*>')
 _DAY_AND_MONTH = re.compile(r"\d\d?[-/.]\d\d?[-/.]\d{2,4}\b")
 
 
-def read_workbook(raw: bytes, name: str, stated: FileSettings) -> Table:
-    return _choose(workbook_grids(raw, name, stated), name, stated)
-
-
-def workbook_grids(raw: bytes, name: str, stated: FileSettings) -> dict[str, Grid]:
+def workbook_grids(
+    raw: bytes, name: str, stated: FileSettings, limits: Limits = PRICES
+) -> dict[str, Grid]:
     """The cells of each sheet, or of the stated one."""
     from python_calamine import CalamineError, CalamineWorkbook
 
-    if raw.startswith(ZIP_MARK):
-        _require_small_sheets(raw, name)
+    raw, numbers = within_limits(raw, name, limits) if raw.startswith(ZIP_MARK) else (raw, [])
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
         titles = book.sheet_names
@@ -47,39 +49,45 @@ def workbook_grids(raw: bytes, name: str, stated: FileSettings) -> dict[str, Gri
         }
     except CalamineError as error:
         raise InputError(f"{name}: damaged or locked workbook ({error}). Save it again.") from None
+    for title, grid in grids.items() if numbers else ():
+        rows = dict(zip(numbers, grid, strict=False))
+        grids[title] = [rows.get(number + 1, ()) for number in range(max(rows, default=0))]
     return grids
 
 
 def is_web_page(content: bytes) -> bool:
-    return content[:200].lstrip().startswith(b"<") and bool(re.search(rb"(?i)<table", content))
+    is_markup = content[:200].lstrip().startswith(b"<")
+    return is_markup and bool(re.search(rb"(?i)<(ss:)?table", content))
 
 
-def read_web_page(content: bytes, name: str, stated: FileSettings) -> Table:
-    return _choose(web_page_grids(content, stated), name, stated)
-
-
-def web_page_grids(content: bytes, stated: FileSettings) -> dict[str, Grid]:
+def web_page_grids(
+    content: bytes, name: str, stated: FileSettings, limits: Limits = PRICES
+) -> dict[str, Grid]:
     """HTML, or Excel's XML of 2003, which brokers serve under the suffix .xls."""
-    page = _Page()
+    rows = sum(1 for _ in re.finditer(rb"(?i)<(tr|row|ss:row)\b", content))
+    require_within(name, rows, limits.rows, "rows")
+    page = _Page(name, limits)
     page.feed(content.decode())
     return {
-        str(number): [[" ".join(cell.split()) for cell in row] for row in rows]
+        str(number): [[cell and " ".join(cell.split()) for cell in row] for row in rows]
         for number, rows in enumerate(page.tables, 1)
         if stated.sheet in (None, str(number))
     }
 
 
 class _Page(HTMLParser):
-    def __init__(self) -> None:
+    def __init__(self, name: str, limits: Limits) -> None:
         super().__init__()
+        self.name, self.limits, self.cells = name, limits, 0
         self.tables: list[list[list[str]]] = []
         self.cell: int | None = None
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
-        def count(attribute: str) -> int:
+        def count(attribute: str, default: int = 1) -> int:
             value = dict(attrs).get(attribute) or ""
-            return int(value) if re.fullmatch("[0-9]{1,3}", value) else 1
+            return int(value) if re.fullmatch("[0-9]{1,3}", value) else default
 
+        tag = tag.removeprefix("ss:")
         if tag in ("table", "tr", "row"):
             self.cell = None
         if tag == "table":
@@ -88,12 +96,14 @@ class _Page(HTMLParser):
             self.tables[-1].append([])
         elif tag in ("td", "th", "cell") and self.tables and self.tables[-1]:
             row = self.tables[-1][-1]
-            row.extend([""] * (count("ss:index") - 1 - len(row)))
-            self.cell = len(row)
-            row.extend([""] * max(count("colspan"), 1))
+            self.cell = max(len(row), count("ss:index") - 1)
+            added = self.cell - len(row) + max(count("colspan"), 1) + count("ss:mergeacross", 0)
+            self.cells += added
+            require_within(self.name, self.cells, self.limits.cells, "or more cells")
+            row.extend([""] * added)
 
     def handle_endtag(self, tag: str) -> None:
-        if tag in ("td", "th", "cell", "table"):
+        if tag.removeprefix("ss:") in ("td", "th", "cell", "table"):
             self.cell = None
 
     def handle_data(self, data: str) -> None:
@@ -101,33 +111,18 @@ class _Page(HTMLParser):
             self.tables[-1][-1][self.cell] += data
 
 
-def _require_small_sheets(raw: bytes, name: str) -> None:
-    """A sheet is held as a full rectangle, so one far cell would take all the memory."""
-    with open_zip(raw, name) as archive:
-        for member in archive.infolist():
-            height = width = 0
-            with archive.open(member) as stream:
-                for block in blocks(stream):
-                    cells = _FILLED_CELL.findall(block)
-                    height = max([height, *(int(row) for _, row in cells)])
-                    width = max([width, *map(_column_number, {letters for letters, _ in cells})])
-                    limits.require_within(name, height * width, limits.MAX_SHEET_CELLS, "cells")
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((letter - ord("A") + 1) * 26**power for power, letter in enumerate(letters[::-1]))
-
-
-def _choose(grids: dict[str, Grid], name: str, stated: FileSettings) -> Table:
+def read_grids(grids: dict[str, Grid], name: str, stated: FileSettings) -> Table:
     """The one sheet that holds dated rows."""
     headings: dict[str, Heading] = {}
     for title, grid in grids.items():
         width = max(map(len, grid), default=0)
-        limits.require_within(name, width, limits.MAX_COLUMNS, "columns")
-        limits.require_within(name, width * len(grid), limits.MAX_SHEET_CELLS, "cells")
+        require_within(name, width, PRICES.columns, "columns")
+        require_within(name, width * len(grid), PRICES.cells, "cells")
         rows = [tuple(map(cell_text, row)) for row in grid[:HEADER_SEARCH_LINES]]
         if (heading := find_heading(rows, stated)) and heading.start < len(grid):
             headings[title] = heading
+        elif len(grids) == 1:
+            refuse_dates_across(rows, name)
     titles = [title for title in headings if headings[title].has_known_names] or list(headings)
     if not titles:
         raise OptionError(

@@ -3,17 +3,17 @@
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
 from regimerisk.config.errors import InputError
 from regimerisk.config.settings import FileSettings
-from regimerisk.data.files.archives import WORKBOOK_MARKS, gunzip, unzip
+from regimerisk.data.files.archives import WORKBOOK_MARKS, unpack
 from regimerisk.data.files.decode import decode
 from regimerisk.data.files.formats import PARQUET_MARK, read_parquet
 from regimerisk.data.files.workbooks import (
@@ -25,12 +25,15 @@ from regimerisk.data.files.workbooks import (
 )
 from regimerisk.data.holdings.cells import is_number
 from regimerisk.data.holdings.labels import meanings
+from regimerisk.data.limits import HOLDINGS, require_within
 
-MAX_BYTES = 50 * 10**6
-MAX_ROWS = 100_000
-MAX_COLUMNS = 500
+_LONGEST_LINE = 10**6
 _SAMPLE_LINES = 300
-_INVISIBLE = re.compile("[\u200b-\u200f\ufeff]")
+_LONGEST_GAP = 10  # empty rows of a sheet
+# Control characters other than white space, and marks that join text or set its direction.
+_INVISIBLE = re.compile(
+    r"[\x00-\x08\x0e-\x1b\x7f-\x84\x86-\x9f\u061c\u200b-\u200f\u202a-\u202e\u2060-\u2069\ufeff]"
+)
 _GUARDED = re.compile(r"""^(?:="(.*)"|'([^']+))$""")  # how exports keep leading zeros
 
 
@@ -53,49 +56,48 @@ class Sheet:
 def read_sheets(path: Path, stated: FileSettings, notes: list[str]) -> list[Sheet]:
     name = str(path)
     try:
-        _require_within(name, path.stat().st_size, MAX_BYTES, "bytes")
-        raw = unzip(gunzip(path.read_bytes(), name), name)
+        require_within(name, path.stat().st_size, HOLDINGS.size, "bytes")
+        raw = unpack(path, HOLDINGS)
     except OSError as error:
         raise InputError(f"{name}: cannot be read ({error.strerror}).") from None
-    _require_within(name, len(raw), MAX_BYTES, "unpacked bytes")
     if raw.startswith(PARQUET_MARK):
-        table = read_parquet(pa.BufferReader(raw), name)
-        _require_within(name, max(map(len, table.columns), default=0), MAX_ROWS, "rows")
+        table = read_parquet(pa.BufferReader(raw), name, HOLDINGS)
         body = zip(*(column.to_pylist() for column in table.columns), strict=True)
         return _from_grids({"": [table.header, *body]}, name)
     if raw.startswith(WORKBOOK_MARKS):
-        return _from_grids(workbook_grids(raw, name, stated), name)
+        return _from_grids(workbook_grids(raw, name, stated, HOLDINGS), name)
     text = decode(raw, name, stated.encoding, lambda label: bool(meanings(label)))
     notes += text.notes
     if is_web_page(text.content):
-        return _from_grids(web_page_grids(text.content, stated), name)
+        return _from_grids(web_page_grids(text.content, name, stated, HOLDINGS), name)
     return [_from_text(text.content.decode(), name)]
 
 
-def _require_within(name: str, amount: int, limit: int, unit: str) -> None:
-    if amount > limit:
-        raise InputError(
-            f"{name}: {amount:,} {unit} are over the limit of {limit:,} for a holdings file. "
-            "Leave out what is not holdings, or split the book."
-        )
+def _row(place: str, cells: Sequence[Any], name: str) -> Row:
+    filled = {
+        at: text for at, cell in enumerate(cells[: HOLDINGS.columns]) if (text := _text(cell))
+    }
+    if any(map(_text, filter(None, cells[HOLDINGS.columns :]))):
+        require_within(f"{name}, {place}", len(cells), HOLDINGS.columns, "columns")
+    return Row(place, tuple(filled.get(at, "") for at in range(max(filled, default=-1) + 1)))
 
 
-def _row(place: str, cells: list[str], name: str) -> Row:
-    cells = [_GUARDED.sub(r"\1\2", " ".join(_INVISIBLE.sub("", cell).split())) for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    _require_within(f"{name}, {place}", len(cells), MAX_COLUMNS, "columns")
-    return Row(place, tuple(cells))
+def _text(cell: Any) -> str:
+    if cell is None or cell == "":
+        return ""
+    text = " ".join(_INVISIBLE.sub("", cell_text(cell)).split())
+    return _GUARDED.sub(r"\1\2", text) if text.startswith(("=", "'")) else text
 
 
 def _from_grids(grids: dict[str, Grid], name: str) -> list[Sheet]:
     sheets = []
     for title, grid in grids.items():
-        _require_within(name, len(grid), MAX_ROWS, "rows")
+        require_within(name, len(grid), HOLDINGS.rows, "rows")
         where = f"sheet {title!r}, " if title else ""
         rows = [
-            _row(f"{where}row {at}", ["" if c is None else cell_text(c) for c in cells], name)
+            _row(f"{where}row {at}", cells, name)
             for at, cells in enumerate(grid, 1)
+            if any(grid[max(at - _LONGEST_GAP, 0) : at])
         ]
         sheets.append(Sheet(title, rows))
     return sheets
@@ -104,7 +106,8 @@ def _from_grids(grids: dict[str, Grid], name: str) -> list[Sheet]:
 def _from_text(text: str, name: str) -> Sheet:
     if not text.strip():
         raise InputError(f"{name}: the file is empty.")
-    _require_within(name, text.count("\n"), MAX_ROWS, "lines")
+    require_within(name, text.count("\n"), HOLDINGS.rows, "lines")
+    require_within(name, max(map(len, text.split("\n"))), _LONGEST_LINE, "characters a line")
     lines = list(islice(io.StringIO(text), _SAMPLE_LINES))
     separator = max((";", "\t", "|", ",", " "), key=lambda mark: _merit(lines, mark))
     if separator == " " and re.search(r"\S {2,}\S", lines[0] + lines[-1]):
@@ -118,7 +121,7 @@ def _merit(lines: list[str], separator: str) -> tuple[bool, int]:
     """Whether the separator gives known labels, and how many rows with a number it gives."""
     labelled, numbered = False, 0
     for line in lines:
-        cells = [cell.strip(' "\r\n\t') for cell in line.split(separator)[:MAX_COLUMNS]]
+        cells = [cell.strip(' "\r\n\t') for cell in line.split(separator)[: HOLDINGS.columns]]
         if len(cells) > 1 and not (separator == " " and re.search("[;\t|]|,[^\\d]", line)):
             labelled |= sum(bool(meanings(cell)) for cell in cells) > 1 and separator != " "
             numbered += any(map(is_number, cells)) and not re.search("[;\t|]", cells[0])

@@ -10,6 +10,7 @@ from jinja2 import Environment, StrictUndefined
 
 from regimerisk.report.html.charts import figure
 from regimerisk.report.html.page import Page, Table, Text
+from regimerisk.report.tables import without_controls
 
 _NUMBER = re.compile(
     r"-?|no lead|over \d+%|[-+<]?\d[\d.,]*(e[-+]?\d+)?%?( (to|of|±) [-+]?[\d.,]+%?)?( [A-Z]{3})?"
@@ -36,9 +37,9 @@ def render(page: Page) -> str:
         library = files("plotly") / "package_data" / "plotly.min.js"
         scripts = [library.read_text("utf-8"), _asset("draw.js")]
     return environment.from_string(_asset("page.html")).render(
-        title=page.title,
+        title=without_controls(page.title),
         style=_asset("style.css"),
-        body=body,
+        body=without_controls(body),
         scripts=scripts,
         allowed=" ".join(map(_digest, scripts)) or "'none'",
     )

@@ -397,7 +397,8 @@ def test_limits(read, monkeypatch):
     with pytest.raises(InputError, match="holds 2 files"):
         read(zipped(one=plain, two=plain))
     book = openpyxl.Workbook()
-    book.active["XFD1048576"] = 1
+    for at in range(1, 7_100):
+        book.active.cell(at, at, 1)
     book.save(out := io.BytesIO())
     with pytest.raises(InputError, match="cells are over the limit"):
         read(out.getvalue())

@@ -111,10 +111,10 @@ def test_every_field_reaches_its_column(read):
     assert "ignored columns: source" in load.notes
 
 
-def test_the_symbol_comes_from_the_file_then_the_argument(read):
+def test_the_symbol_comes_from_the_argument_or_the_file(read):
     assert set(read(PLAIN, "^HSI").prices["symbol"]) == {"^HSI"}
     long = "ticker,date,close\nNA,2024-01-12,1\nNULL,2024-01-12,2\n0005,2024-01-12,3\n"
-    assert read(long, "X").prices["symbol"].tolist() == ["NA", "NULL", "0005"]
+    assert read(long).prices["symbol"].tolist() == ["NA", "NULL", "0005"]
 
 
 def test_a_wide_table_keeps_tickers_that_look_like_words(read):
