@@ -12,7 +12,7 @@ _COLUMNS = (
 
 
 def print_positions(book: Book, format: Format) -> None:
-    """A row for each holding, with its size as the file states it. Notes go to standard error."""
+    """A row for each holding, sized as the file states it. The rest goes to standard error."""
     rows = [
         (
             *(held.symbol, held.quantity, held.symbol_as_written, held.kind, held.currency),
@@ -24,5 +24,7 @@ def print_positions(book: Book, format: Format) -> None:
         for held in book.holdings
     ]
     print_rows(_COLUMNS, rows, format)
-    for note in book.notes:
+    doubts = [f"doubt: {doubt}" for doubt in book.doubts]
+    guesses = [f"guess: {guess}" for guess in book.guesses]
+    for note in (*book.notes, *doubts, *guesses):
         print("".join(letter if letter.isprintable() else " " for letter in note), file=sys.stderr)

@@ -1,32 +1,26 @@
-"""From a section's rows to entries: what is left once totals, lots and remarks are set aside."""
+"""From a section's rows to entries: the rows that have a size, with their figures."""
 
+import datetime as dt
 import math
 import re
 from dataclasses import dataclass, field
-from itertools import pairwise
 
 from regimerisk.config.errors import InputError
-from regimerisk.config.settings import FileSettings
 from regimerisk.data.files.dates import looks_like_date
-from regimerisk.data.holdings.cells import currency_in, is_blank, is_code, is_null, is_number
+from regimerisk.data.holdings.cells import (
+    code_and_name,
+    currency_in,
+    day_in,
+    is_blank,
+    is_code,
+    is_null,
+    is_number,
+)
 from regimerisk.data.holdings.columns import Columns, find_columns, group_columns
-from regimerisk.data.holdings.labels import IDENTIFIERS, SIZES, scale_of
+from regimerisk.data.holdings.labels import CASH, LOAN, SIZES, TOTAL, scale_of
 from regimerisk.data.holdings.markets import currency_code
-from regimerisk.data.holdings.sections import Section
 from regimerisk.data.holdings.sheets import Row
 from regimerisk.data.limits import MAX_SYMBOL_LENGTH
-
-_TOTAL = re.compile(
-    r"(?i)(\w+ ){0,2}(sub-?|grand ?)?totals?:?|(gesamt|zwischen)?summe\b.*|gesamt\w*|"
-    r"total (\(.*|(of|for|in|portfolio|account|net|value|market value|assets|holdings|cash)\b.*)|"
-    r"tota(al|le|lt|ux)|summa|net (assets?|liquidation)( value)?|"
-    r"итого|.{0,4}[合总總小][计計]:?|합계"
-)
-_NAME_AND_CODE = re.compile(
-    r"(?!(?i:cash|total))(.+?) ?[(\uff08]([A-Z][A-Z.:-]*|\d{4,6}(?:\.\w+)?)[)\uff09]"
-)
-_SHORT = re.compile(r"(?i)s|short|(\w+ )?(sell|sold)|空|沽空|卖出|賣出")
-_LONG = re.compile(r"(?i)[lb]|long|(\w+ )?(buy|bought)|多|买入|買入")
 
 
 @dataclass
@@ -43,6 +37,8 @@ class Entry:
     groups: dict[str, str] = field(default_factory=dict)
     is_total: bool = False
     is_subtotal: bool = False
+    day: dt.date | None = None
+    """That of its row, or else of the title above it."""
 
     def get(self, role: str) -> str:
         return self.text.get(role, "")
@@ -61,33 +57,36 @@ class Entry:
         return currency_code(text) or (text if re.fullmatch("[A-Z]{3}", text) else None)
 
 
-def read_entries(
-    section: Section, name: str, stated: FileSettings, notes: list[str]
-) -> list[Entry]:
-    """The section's holdings and totals, in order."""
-    rows = _without_lots([row for row in section.rows if not _is_comment(row)], notes)
+def read_entries(columns: Columns) -> tuple[list[Entry], list[Row]]:
+    """The section's rows that have a size, in order, and its other lines."""
+    section, notes = columns.section, columns.found.notes
+    rows = [row for row in section.rows if not _is_comment(row)]
     figured = [row for row in rows if any(map(is_number, row.cells))]
-    plain = [row for row in figured if not any(map(_TOTAL.fullmatch, row.cells[:2]))]
-    columns = Columns(name, section, plain or figured, stated, notes, {})
+    plain = [row for row in figured if not any(map(TOTAL.fullmatch, row.cells[:2]))]
+    wide = [row for row in plain if len(row.cells) > 2 or len(section.header.cells) < 5]
+    columns.rows = wide or plain or figured
     find_columns(columns)
     groups = group_columns(columns)
     used = ", ".join(f"{role} {columns.label(at)!r}" for role, at in columns.roles.items())
     notes.append(f"columns from {section.header.place}: {used}")
 
     entries, remarks, heading = [], [], section.title
+    day = day_in(section.dateline, columns.stated)
     columns.rows = []
     quoted = _currency_of_prices(columns)
     for row in rows:
+        row = _with_cash_in_place(row, columns)
         if not _is_entry(row, columns):
-            heading = row.at(0) if len(row.cells) == 1 else heading
+            if len(row.cells) == 1:
+                heading, day = row.at(0), day_in(row.at(0), columns.stated) or day
             remarks.append(row)
             continue
         _require_fit(row, columns)
         columns.rows.append(row)
         text = {role: row.at(at) for role, at in columns.roles.items() if not is_blank(row.at(at))}
-        entry = Entry(row.place, quoted | text | {"heading": heading})
-        if named := _NAME_AND_CODE.fullmatch(entry.get("symbol")):
-            entry.text |= {"name": named[1], "symbol": named[2]}
+        entry = Entry(row.place, quoted | text | {"heading": heading}, day=day)
+        if both := code_and_name(entry.get("symbol")):
+            entry.text["symbol"], entry.text["name"] = both
         entry.groups = {columns.label(at): row.at(at) for at in groups if not is_blank(row.at(at))}
         entries.append(entry)
     if remarks:
@@ -98,11 +97,7 @@ def read_entries(
         )
     if entries:
         _fill_numbers(entries, columns)
-        _mark_totals(entries, columns)
-        _mark_headings(entries)
-        _refuse_history(entries, columns)
-        _scale_weights(entries, columns)
-    return _signed(entries, name, notes)
+    return entries, remarks
 
 
 def _currency_of_prices(columns: Columns) -> dict[str, str]:
@@ -120,13 +115,24 @@ def _is_comment(row: Row) -> bool:
     return row.at(0).startswith("#") and not is_null(row.at(0))
 
 
-def _without_lots(rows: list[Row], notes: list[str]) -> list[Row]:
-    """Where a column marks rows as summary or lot, the lots repeat the summaries."""
-    marks = {at for row in rows for at, cell in enumerate(row.cells) if cell.lower() == "summary"}
-    kept = [row for row in rows if all(row.at(at).lower() != "lot" for at in marks)]
-    if len(kept) < len(rows):
-        notes.append(f"skipped {len(rows) - len(kept)} lot(s) that their summary rows include")
-    return kept
+def _with_cash_in_place(row: Row, columns: Columns) -> Row:
+    """A line with one figure and no ticker may have slipped. The figure is taken for its value."""
+    value = columns.roles.get("value")
+    if value is None or is_number(row.at(value)) or "side" in columns.roles or len(row.cells) < 3:
+        return row
+    figures = [at for at, cell in enumerate(row.cells) if is_number(cell) and "%" not in cell]
+    label = columns.cell(row, "symbol") or columns.cell(row, "name")
+    if len(figures) != 1 or figures[0] in map(columns.roles.get, SIZES) or _is_ticker(label):
+        return row
+    if not (CASH.search(label) or LOAN.search(label) or currency_in(label)):
+        return row
+    cells = list(map(row.at, range(max(value + 1, len(row.cells)))))
+    cells[figures[0]], cells[value] = "", cells[figures[0]]
+    return Row(row.place, tuple(cells))
+
+
+def _is_ticker(cell: str) -> bool:
+    return is_code(cell) and not (cell.istitle() and len(cell) > 1) and cell != "CASH"
 
 
 def _is_entry(row: Row, columns: Columns) -> bool:
@@ -134,11 +140,14 @@ def _is_entry(row: Row, columns: Columns) -> bool:
     sizes = [columns.cell(row, role) for role in SIZES]
     if looks_like_date(symbol):
         return False  # a lot, under its holding
+    is_short = len(row.cells) == 2 and columns.roles.get("value", 0) > 1
+    if is_short and is_number(row.at(1)) and not _is_ticker(row.at(0)):
+        return False  # a line of a summary, under the table
     if any(map(is_number, sizes)):
-        return not symbol.endswith(":") or bool(_TOTAL.fullmatch(symbol))
+        return not symbol.endswith(":") or bool(TOTAL.fullmatch(symbol))
     if len(row.cells) == 1:
         return is_code(symbol) and symbol.isupper() and len(symbol.partition(".")[0]) < 6
-    return is_code(symbol) and not _TOTAL.fullmatch(symbol) and not symbol.endswith(":")
+    return is_code(symbol) and not TOTAL.fullmatch(symbol) and not symbol.endswith(":")
 
 
 def _require_fit(row: Row, columns: Columns) -> None:
@@ -166,75 +175,21 @@ def _fill_numbers(entries: list[Entry], columns: Columns) -> None:
     ):
         scale = scale_of(columns.label(at)) if role in ("quantity", "value") else 1
         if scale != 1:
-            columns.notes.append(f"{columns.label(at)!r} is in units of {scale:,.0f}")
+            columns.found.notes.append(f"{columns.label(at)!r} is in units of {scale:,.0f}")
         for entry, number in zip(entries, values.tolist(), strict=True):
             setattr(entry, role, None if math.isnan(number) else number * scale)
+    for at in columns.more_shares:
+        columns.found.notes.append(f"{columns.label(at)!r} is added to the quantity")
+        for entry, more in zip(entries, columns.numbers([at], [])[0].tolist(), strict=True):
+            if not math.isnan(more):
+                entry.quantity = (entry.quantity or 0) + more
     if "value" in roles:
         labelled = currency_in(columns.label(roles["value"]))
         for entry in entries:
             entry.value_currency = currency_in(entry.get("value")) or labelled
 
 
-def _mark_totals(entries: list[Entry], columns: Columns) -> None:
-    """A total says so, or has no ticker and equals the sum of the rows above it."""
-    role = next(role for role in ("value", "weight", "quantity") if role in columns.roles)
-    whole, run, count = 0.0, 0.0, 0
-    for entry, row in zip(entries, columns.rows, strict=True):
-        size = getattr(entry, role) or 0.0
-        symbol = entry.get("symbol") or (entry.written if entry.written.isupper() else "")
-        sums = (
-            count > 1
-            and size != 0
-            and any(math.isclose(size, s, rel_tol=2e-4) for s in (whole, run))
-        )
-        said = any(map(_TOTAL.fullmatch, row.cells))
-        if is_code(symbol):
-            entry.is_total = bool(_TOTAL.fullmatch(symbol)) or (symbol.lower() == "sum" and sums)
-        elif entry.get("isin") or (re.search(r"(?i)\bcash\b", entry.written) and not said):
-            entry.is_total = False
-        else:
-            counted = entry.quantity is not None and role != "quantity"
-            nameless = not any(map(entry.get, IDENTIFIERS))
-            entry.is_total = (said and (sums or nameless or not entry.price)) or (
-                sums and (nameless or not counted)
-            )
-        if entry.is_total:
-            run = 0.0
-        else:
-            whole, run, count = whole + size, run + size, count + 1
-
-
-def _mark_headings(entries: list[Entry]) -> None:
-    """A row with only a name and a value may head the rows that sum to it."""
-    below, whole = 0.0, sum(entry.value or 0 for entry in entries if entry.quantity is not None)
-    for entry in reversed(entries):
-        if entry.is_total:
-            continue
-        bare = entry.quantity is None and not is_code(entry.get("symbol")) and not entry.get("isin")
-        if not (bare and entry.value and whole):
-            below += entry.value or 0
-        elif math.isclose(entry.value, below, rel_tol=2e-4):
-            entry.is_total, entry.is_subtotal = True, not math.isclose(below, whole)
-            below = 0.0
-
-
-def _refuse_history(entries: list[Entry], columns: Columns) -> None:
-    """The same holdings on several days must not be added up."""
-    days: dict[str, set[str]] = {}
-    for entry in entries:
-        days.setdefault(entry.get("date"), set()).add(entry.written)
-    lists = [held for day, held in days.items() if day]
-    if len(lists) < 2 or "side" in columns.roles or "trade" in columns.section.roles:
-        return
-    if all(len(a & b) > max(1, len(a | b) / 2) for a, b in pairwise(lists)):
-        raise InputError(
-            f"{columns.name}: the same holdings are listed on {len(lists)} days in column "
-            f"{columns.label(columns.roles['date'])!r}. Keep one day's rows or, if they are "
-            "purchases to add up, label that column 'trade date'."
-        )
-
-
-def _scale_weights(entries: list[Entry], columns: Columns) -> None:
+def scale_weights(entries: list[Entry], columns: Columns) -> None:
     weights = [entry.weight for entry in entries if entry.weight and not entry.is_total]
     if not weights:
         return
@@ -254,36 +209,4 @@ def _scale_weights(entries: list[Entry], columns: Columns) -> None:
     share = net / 100 if percent else net
     if abs(share - 1) > 0.02:
         unit = "percentages" if percent else "fractions"
-        columns.notes.append(f"{label!r} is read as {unit}, which sum to {share:.1%}")
-
-
-def _signed(entries: list[Entry], name: str, notes: list[str]) -> list[Entry]:
-    """Shorts and sales are negative. In a list of trades, a dividend is not a holding."""
-    sides = {entry.get("side") for entry in entries}
-    if not any(_SHORT.fullmatch(side) or _LONG.fullmatch(side) for side in sides):
-        return entries
-    trades = any(re.search("(?i)buy|bought|[买買]", side) for side in sides)
-    kept = []
-    for entry in entries:
-        side = entry.get("side")
-        if _SHORT.fullmatch(side):
-            for role in ("quantity", "value", "weight"):
-                if size := getattr(entry, role):
-                    setattr(entry, role, -abs(size))
-        elif side and not _LONG.fullmatch(side) and not entry.is_total:
-            if trades and re.search(
-                "(?i)dividend|interest|deposit|withdraw|fee|tax|conversion", side
-            ):
-                continue
-            if not re.search("(?i)cash|flat", side):
-                raise InputError(
-                    f"{name}, {entry.place}: {side[:40]!r} is not long, short, buy or sell. "
-                    "Write one of those, or give positions with their signs."
-                )
-        kept.append(entry)
-    if trades:
-        notes.append(
-            f"buys and sells are netted, and {len(entries) - len(kept)} payment(s) skipped; "
-            "splits and cash are not worked out from them"
-        )
-    return kept
+        columns.found.notes.append(f"{label!r} is read as {unit}, which sum to {share:.1%}")

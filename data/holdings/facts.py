@@ -1,17 +1,19 @@
-"""What a file says of the whole book: its date, its currency, its total and its closing cash."""
+"""What a file says of the whole book: its date, its currency, its total and its cash."""
 
-import datetime as dt
 import math
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import combinations, islice
+from typing import NamedTuple
 
 from regimerisk.config.errors import InputError
 from regimerisk.config.settings import FileSettings
-from regimerisk.data.files.date_spellings import spelling_of
-from regimerisk.data.holdings.cells import currency_in, is_number
-from regimerisk.data.holdings.columns import Columns
+from regimerisk.data.holdings.cells import currency_in, day_in, is_number
+from regimerisk.data.holdings.columns import Columns, Findings
 from regimerisk.data.holdings.entries import Entry
+from regimerisk.data.holdings.kinds import is_cash
+from regimerisk.data.holdings.labels import CASH, LOAN, NO_BALANCE
 from regimerisk.data.holdings.markets import currency_code
 from regimerisk.data.holdings.sections import Parts, Section
 from regimerisk.data.holdings.sheets import Row
@@ -19,7 +21,17 @@ from regimerisk.data.holdings.sheets import Row
 _BASE = re.compile(r"(?i)(base|fund|reporting|account|portfolio) currency|^currency\b|fondswährung")
 _OTHER_DATE = re.compile(r"(?i)inception|launch|generated|download|print|auflage")
 _NET_VALUE = re.compile(r"(?i)^(total )?net (assets?|liquidation)( value)?\b(?!.*(share|unit))")
-_MOST_ROWS = 60
+_BALANCE = re.compile(r"(?i)(current |ending |closing )?(total|balance|value|amount)")
+_MOST_ROWS, _MOST_SUMMARY_ROWS, _MOST_LINES = 60, 20, 200
+
+
+class _Line(NamedTuple):
+    """A figure outside the tables of holdings."""
+
+    place: str
+    label: str
+    amount: float
+    currency: str | None
 
 
 def _about(parts: Parts) -> list[Row]:
@@ -34,30 +46,15 @@ def base_currency(parts: Parts) -> str | None:
 
 
 def stated_date(parts: Parts, entries: list[Entry], stated: FileSettings) -> str | None:
-    """The day in a column that holds only one, or else the last in the first dated title."""
-    days = {entry.get("date") for entry in entries} - {""}
-    titles = (
-        cell
-        for row in _about(parts)
-        if not any(map(_OTHER_DATE.search, row.cells))
-        for cell in row.cells
-    )
-    for text in (*(days if len(days) == 1 else ()), *titles):
-        words = text[:200].replace(": ", " ").split()
-        for end in range(len(words), 0, -1):
-            for start in range(max(end - 3, 0), end):
-                if found := set(_days(" ".join(words[start:end]).strip(",.()"), stated)):
-                    return found.pop().isoformat() if len(found) == 1 else None
-    return None
-
-
-def _days(text: str, stated: FileSettings) -> Iterator[dt.date]:
-    spelling = spelling_of(text)
-    for order in spelling.orders if spelling else ():
-        if spelling and (len(spelling.orders) == 1 or stated.date_order in (None, order)):
-            part = dict(zip(order, spelling.numbers, strict=True))
-            with suppress(ValueError):
-                yield dt.date(part["y"] + 2000 * spelling.short_year, part["m"], part["d"])
+    """The day that all rows share, or else the last in the first dated title."""
+    days, texts = {entry.day for entry in entries} - {None}, {e.get("date") for e in entries} - {""}
+    is_unclear = len(texts) == 1 and not day_in(min(texts), stated)
+    is_other = any(_OTHER_DATE.search(part.dateline) for part in parts.held)
+    if len(days) == 1 and not is_unclear and not is_other:
+        return str(days.pop())
+    rows = (row for row in _about(parts) if not any(map(_OTHER_DATE.search, row.cells)))
+    found = (day_in(cell, stated) for row in rows for cell in row.cells)
+    return next((day.isoformat() for day in found if day), None)
 
 
 def stated_total(
@@ -94,7 +91,87 @@ def stated_total(
     return None, None
 
 
-def closing_cash(parts: Parts, stated: FileSettings) -> list[Entry]:
+def outside_cash(
+    parts: Parts, remarks: list[Row], rows: list[Entry], stated: FileSettings, found: Findings
+) -> list[Entry]:
+    """The cash and loans that stand outside the holdings: so labelled, or needed for a total."""
+    entries = [entry for entry in rows if not entry.is_total]
+    listed = [abs(entry.value or entry.quantity or 0) for entry in entries if is_cash(entry)]
+    if not listed and (closing := _closing_cash(parts, stated)):
+        return closing
+    if all(entry.quantity is None and entry.value is None for entry in entries):
+        return []
+    lines = list(islice(_lines(parts, remarks, stated), _MOST_LINES))
+    named = [line for line in lines if not NO_BALANCE.search(line.label)]
+    loans = [each._replace(amount=-abs(each.amount)) for each in named if LOAN.search(each.label)]
+    loans = [each for each in loans if -each.amount not in listed]
+    cash = [each for each in named if CASH.search(each.label) and not LOAN.search(each.label)]
+    below = {row.place for row in remarks}
+    counted = [*listed, sum(listed), *(-each.amount for each in loans)]
+    cash = [each for each in cash if abs(each.amount) not in counted]
+    cash = [each for each in cash if not listed or each.place in below]
+    chosen = _like_the_first(cash) + _like_the_first(loans)
+
+    whole = sum(entry.value or (entry.quantity or 0) * (entry.price or 0) for entry in entries)
+    totals = [each.amount for each in lines] + [e.value for e in rows if e.is_total and e.value]
+    readings = [chosen, *([line, *loans[:1]] for line in cash)]
+    rest = [line for line in lines if abs(abs(line.amount) - whole) > 1]
+    readings += [[line] for line in rest] + list(map(list, combinations(rest[:12], 2)))
+    for reading in filter(None, readings):
+        gap = sum(line.amount for line in reading)
+        if abs(gap) > 1 and whole and any(abs(whole + gap - total) < 0.015 for total in totals):
+            chosen = reading
+            break
+    else:
+        if len({line.amount for line in cash}) > len(_like_the_first(cash)):
+            found.doubts.append(
+                f"{cash[0].place}: {cash[0].label[:40]!r} is taken for the cash, though other "
+                "lines give other amounts. Put the cash in a row among the holdings"
+            )
+    found.notes += [f"{line.place}: {line.label[:40]!r} is read as cash" for line in chosen]
+    return [
+        Entry(
+            line.place,
+            {"symbol": line.currency or "cash", "name": "cash", "class": "cash"},
+            value=line.amount,
+            value_currency=line.currency,
+        )
+        for line in chosen
+    ]
+
+
+def _like_the_first(lines: list[_Line]) -> list[_Line]:
+    """The first line, and those that repeat its label for another account or currency."""
+    words = [re.sub(r"\b[A-Z]{3}\b", "", line.label) for line in lines]
+    alike = (line for line, label in zip(lines, words, strict=True) if label == words[0])
+    return list({(line.amount, line.currency): line for line in alike}.values())
+
+
+def _lines(parts: Parts, remarks: list[Row], stated: FileSettings) -> Iterator[_Line]:
+    """Each figure of a summary, under the words beside it or else above it."""
+    loose = Section("", Row("", ()), parts.preamble[:_MOST_ROWS] + remarks, parts.held[0].separator)
+    small = [part for part in parts.others if len(part.rows) <= _MOST_SUMMARY_ROWS]
+    for section in (loose, *small):
+        if not section.roles.isdisjoint(("trade", "side", "price")):
+            continue
+        for row in section.rows:
+            figures = [
+                at for at, cell in enumerate(row.cells) if is_number(cell) and "%" not in cell
+            ]
+            words = [cell for cell in row.cells[2 * section.is_keyed :] if not is_number(cell)]
+            balances = [at for at in figures if _BALANCE.fullmatch(section.header.at(at))]
+            beside = " ".join(filter(None, words))
+            if currency_code(beside):
+                beside = f"{section.title} {beside}"
+            for at in balances[-1:] if beside and balances else figures[:_MOST_SUMMARY_ROWS]:
+                left = row.at(at - 1) if at and not is_number(row.at(at - 1)) else ""
+                label = beside if len(figures) == 1 or balances else left
+                label = label or section.header.at(at)
+                if amount := _number(section, row, at, stated):
+                    yield _Line(row.place, label, amount, currency_in(f"{row.at(at)} {label}"))
+
+
+def _closing_cash(parts: Parts, stated: FileSettings) -> list[Entry]:
     """The balances of a statement's cash report, for a file that lists no cash as a holding."""
     balances = []
     for section in parts.others:
@@ -114,6 +191,6 @@ def closing_cash(parts: Parts, stated: FileSettings) -> list[Entry]:
 
 def _number(section: Section, row: Row, column: int, stated: FileSettings) -> float | None:
     with suppress(InputError):
-        [[number]] = Columns("", section, [row], stated, [], {}).numbers([column], [])
+        [[number]] = Columns("", section, [row], stated).numbers([column], [])
         return None if math.isnan(number) else float(number)
     return None

@@ -9,13 +9,14 @@ from regimerisk.config.errors import InputError
 from regimerisk.config.settings import FileSettings
 from regimerisk.data.files.table import UNSTATED
 from regimerisk.data.holdings import facts
-from regimerisk.data.holdings.entries import Entry, read_entries
+from regimerisk.data.holdings.columns import Findings
+from regimerisk.data.holdings.entries import Entry
 from regimerisk.data.holdings.identity import identify
-from regimerisk.data.holdings.kinds import is_cash
 from regimerisk.data.holdings.markets import currency_of
 from regimerisk.data.holdings.money import settle_values
 from regimerisk.data.holdings.sections import find_sections
 from regimerisk.data.holdings.sheets import read_sheets
+from regimerisk.data.holdings.tables import read_tables
 from regimerisk.models.books.book import Book, Holding
 
 
@@ -23,16 +24,21 @@ def read_book(
     path: Path, name: str, stated: FileSettings = UNSTATED, symbols: Mapping[str, str] = {}
 ) -> Book:
     """Read a text file, workbook or Parquet file of holdings. `symbols` maps any to Yahoo's."""
-    notes: list[str] = []
+    found = Findings()
+    notes = found.notes
     parts = find_sections(read_sheets(Path(path), stated, notes), str(path), stated, notes)
-    rows = [row for part in parts.held for row in read_entries(part, str(path), stated, notes)]
+    parts, rows, remarks = read_tables(parts, str(path), stated, found)
     entries = [row for row in rows if not row.is_total]
     if not entries:
         raise InputError(f"{path}: the file has a header but no holdings. Put one on each line.")
     if totals := [row for row in rows if row.is_total]:
         notes.append(f"{len(totals)} row(s) are totals, the first at {totals[0].place}")
-    if not any(map(is_cash, entries)):
-        entries += facts.closing_cash(parts, stated)
+    entries += facts.outside_cash(parts, remarks, rows, stated, found)
+    if empty := [entry for entry in entries if entry.quantity == 0 and entry.value and entry.price]:
+        found.doubts.append(
+            f"{empty[0].place}: {empty[0].written} has a value, but a quantity of 0. Choose "
+            "another column with --column quantity=NAME"
+        )
 
     holdings = identify(entries, parts.others, symbols)
     local = [
@@ -57,6 +63,8 @@ def read_book(
         None if total is None else total_currency or currency,
         facts.stated_date(parts, entries, stated),
         (f"{Path(path).name}: rows by kind: {counts}", *dict.fromkeys(notes)),
+        doubts=tuple(dict.fromkeys(found.doubts)),
+        guesses=tuple(dict.fromkeys(found.guesses)),
     )
 
 

@@ -8,12 +8,17 @@ from regimerisk.config.settings import FileSettings
 from regimerisk.data.files.dates import looks_like_date
 from regimerisk.data.files.names import plain
 from regimerisk.data.files.table import OptionError
-from regimerisk.data.holdings.cells import is_code, is_null, is_number
+from regimerisk.data.holdings.cells import code_and_name, is_code, is_null, is_number
 from regimerisk.data.holdings.labels import IDENTIFIERS, SIZES, meanings
 from regimerisk.data.holdings.sheets import Row, Sheet
 
 _HOLDINGS = re.compile(
     r"(?i)^(open.?)?(positions?|holdings|portfolio)$|(forex|cash).?balances|持[仓倉]"
+)
+_NO_HOLDINGS = re.compile(
+    r"(?i)^(?!.*\b(positions|holdings|portfolio|funds?|etfs?|stocks|equities)\b).*"
+    r"(dividend|distribution|watch|\borders\b|\bsold\b|ausschüttung|配当|股息|自[选選])|"
+    r"\b(closed positions|realized|realised|watch ?list)\b"
 )
 
 
@@ -23,6 +28,8 @@ class Section:
     header: Row
     rows: list[Row] = field(default_factory=list)
     separator: str | None = None
+    dateline: str = ""
+    """The lines without figures that stand above its header."""
 
     @property
     def is_keyed(self) -> bool:
@@ -41,13 +48,17 @@ class Section:
 @dataclass(frozen=True)
 class Parts:
     held: list[Section]
+    """Those that may list holdings. Their contents decide."""
     others: list[Section]
     preamble: list[Row]
 
 
 def find_sections(sheets: list[Sheet], name: str, stated: FileSettings, notes: list[str]) -> Parts:
-    found = {sheet.title: parts for sheet in sheets if (parts := _labelled(sheet, stated)).held}
-    found = found or {sheet.title: parts for sheet in sheets if (parts := _unlabelled(sheet)).held}
+    split = {sheet.title: _split(sheet, stated) for sheet in sheets}
+    found = {title: parts for title in split if (parts := _labelled(*split[title], stated)).held}
+    for sheet in () if found else sheets:
+        if (parts := _unlabelled(sheet, *split[sheet.title])).held:
+            found[sheet.title] = parts
     if not found:
         raise OptionError(
             f"{name}: no row has a symbol with a quantity, a value or a weight. Start the file "
@@ -63,10 +74,7 @@ def find_sections(sheets: list[Sheet], name: str, stated: FileSettings, notes: l
         )
     if len(sheets) > 1:
         notes.append(f"read sheet {titles[0]!r} of {len(sheets)}")
-    parts = found[titles[0]]
-    if others := [part.title or part.header.place for part in parts.others if part.has_numbers]:
-        notes.append(f"sections that list no holdings: {', '.join(dict.fromkeys(others))}")
-    return parts
+    return found[titles[0]]
 
 
 def _alike(row: Row, other: Row, column: int) -> bool:
@@ -77,7 +85,7 @@ def _is_wordy(row: Row) -> bool:
     return sum(not is_null(cell) for cell in row.cells) > 1 and not any(map(is_number, row.cells))
 
 
-def _names_holdings(row: Row, stated: FileSettings) -> bool:
+def names_holdings(row: Row, stated: FileSettings) -> bool:
     """Whether one label names the holdings and another their size."""
     given = {label.casefold(): role for role, label in stated.columns.items()}
     roles = [{*meanings(cell), given.get(cell.casefold(), "")} for cell in row.cells]
@@ -86,10 +94,11 @@ def _names_holdings(row: Row, stated: FileSettings) -> bool:
     return bool(named and sized) and len(named | sized) > 1
 
 
-def _labelled(sheet: Sheet, stated: FileSettings) -> Parts:
+def _split(sheet: Sheet, stated: FileSettings) -> tuple[list[Section], list[Row]]:
+    """The tables, each from its header on, and the rows before the first."""
     sections: list[Section] = []
     preamble: list[Row] = []
-    title, after_gap = "", True
+    title, dateline, after_gap = "", "", True
     for at, row in enumerate(sheet.rows):
         if not row.cells:
             after_gap = True
@@ -99,24 +108,37 @@ def _labelled(sheet: Sheet, stated: FileSettings) -> Parts:
         below = sheet.rows[at + 1 : at + 2]
         first_key = not sections and any(_alike(row, other, 0) for other in below)
         if _is_wordy(row) and (
-            _names_holdings(row, stated)
+            names_holdings(row, stated)
+            or (bool(sections) and row.cells == sections[-1].header.cells)
             or first_key
             or new_key
             or (keyed and _alike(row, sections[-1].header, 1))
-            or (not keyed and after_gap and _heads_a_table(row, below))
+            or (not keyed and (after_gap or bool(title)) and _heads_a_table(row, below))
         ):
-            sections.append(Section(title, row, separator=sheet.separator))
-            title = ""
+            sections.append(Section(title, row, [], sheet.separator, dateline))
+            title, dateline = "", ""
         else:
             (sections[-1].rows if sections else preamble).append(row)
             is_title = len(row.cells) < 3 and not any(map(is_number, row.cells))
             title = row.at(0) if is_title else ""
+            dateline = f"{dateline[-200:]} {' '.join(row.cells)}" if is_title else ""
         after_gap = False
     for section in sections:
         section.title = section.header.at(0) if section.is_keyed else section.title
-    held = [part for part in sections if _names_holdings(part.header, stated) and part.has_numbers]
+    return sections, preamble
+
+
+def _labelled(sections: list[Section], preamble: list[Row], stated: FileSettings) -> Parts:
+    held = [part for part in sections if names_holdings(part.header, stated) and part.has_numbers]
     held = [part for part in held if not part.is_keyed or _HOLDINGS.search(part.title)] or held
-    held = [part for part in held if "trade" not in part.roles] or held
+    if held and not held[0].is_keyed:
+        held = [part for part in sections if not part.is_keyed and part.has_numbers] or held
+    return _chosen(held, sections, preamble)
+
+
+def _chosen(held: list[Section], sections: list[Section], preamble: list[Row]) -> Parts:
+    """Titles rule out some sections, unless none would be left."""
+    held = [part for part in held if not _NO_HOLDINGS.search(part.title)] or held
     held = [part for part in held if "symbol" in part.roles or not _is_summary(part)] or held
     chosen = set(map(id, held))
     return Parts(held, [part for part in sections if id(part) not in chosen], preamble)
@@ -127,13 +149,19 @@ def _is_summary(section: Section) -> bool:
 
 
 def _heads_a_table(row: Row, following: list[Row]) -> bool:
-    """Whether it has known labels, with figures under them."""
-    known = sum(bool(meanings(cell)) for cell in row.cells)
-    return known > 1 and any(is_number(cell) for below in following for cell in below.cells)
+    """Whether it has known labels over figures, or a word over each figure of the next row."""
+    figures = [at for below in following for at, cell in enumerate(below.cells) if is_number(cell)]
+    if sum(bool(meanings(cell)) for cell in row.cells) > 1:
+        return bool(figures)
+    is_statement = row.at(0).endswith(":") or any(map(looks_like_date, row.cells))
+    return bool(figures) and not is_statement and not any(is_null(row.at(at)) for at in figures)
 
 
-def _unlabelled(sheet: Sheet) -> Parts:
+def _unlabelled(sheet: Sheet, sections: list[Section], preamble: list[Row]) -> Parts:
     """A table whose header is unknown or missing starts at the first code beside a number."""
+    held = [part for part in sections if any(map(_is_position, part.rows))]
+    if held and not any(_is_position(row) and row.at(0).isupper() for row in preamble[-1:]):
+        return _chosen(held, sections, preamble)
     rows = [row for row in sheet.rows if row.cells and not row.at(0).startswith("#")]
     starts = (at for at, row in enumerate(rows) if _is_position(row))
     if (start := next(starts, None)) is None:
@@ -155,5 +183,7 @@ def _unlabelled(sheet: Sheet) -> Parts:
 
 def _is_position(row: Row) -> bool:
     codes = (at for at, cell in enumerate(row.cells) if is_code(cell) and not looks_like_date(cell))
+    if any(map(code_and_name, row.cells)):
+        return any(map(is_number, row.cells))
     numbers = {at for at, cell in enumerate(row.cells) if is_number(cell)}
     return any(numbers - {at} for at in codes)
