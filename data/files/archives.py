@@ -17,6 +17,7 @@ from regimerisk.data.limits import PRICES, SMALL_UNPACKED_BYTES, Limits, require
 GZIP_MARK, ZIP_MARK, XLS_MARK = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 WORKBOOK_MARKS = (ZIP_MARK, XLS_MARK)
 _BLOCK_BYTES = 1 << 22
+_READ_AHEAD = 8192  # bytes that gzip may have read and not yet unpacked
 _DAMAGE = (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
@@ -47,7 +48,7 @@ def _gunzip(packed: IO[bytes], name: str, most: int) -> IO[bytes]:
             size += len(block)
             require_within(name, size, most, "or more unpacked bytes")
             if size > SMALL_UNPACKED_BYTES:
-                expected = size * packed_size // packed.tell()
+                expected = size * packed_size // (packed.tell() - _READ_AHEAD)
                 require_within(name, expected, most, "or so unpacked bytes")
         packed.seek(0)
         return io.BytesIO(gzip.GzipFile(fileobj=packed).read())

@@ -126,7 +126,7 @@ def _roles_in(
         ends = _open_and_close({at: prices[at] for at in inside}, follows)
         if ends and _is_a_days_range(prices[high], prices[low], prices[ends[1]], follows):
             return {"open": ends[0], "high": high, "low": low, "close": ends[1]}
-    if keys and len(prices) == 1 and np.nanmin(*prices.values()) < _LEAST_MARKET_VALUE:
+    if keys and len(prices) == 1 and np.nanmin(list(prices.values())) < _LEAST_MARKET_VALUE:
         return {"close": next(iter(prices))}
     if keys and len(prices) == 2 and (ends := _open_and_close(prices, follows)):
         return {"close": ends[1]}  # the other may be the open, or the previous close

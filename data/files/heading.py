@@ -142,14 +142,15 @@ def _row_of_codes(above: Sequence[Row], names: Row, anchor: int) -> int | None:
     described = described or all(plain(name) in UNITS - CURRENCIES for name in body)
     if any(map(any_role_of, body)) or not (described or len(set(body)) < len(body)):
         return None
+    cells = [row[1 : len(body) + 1] for row in above]
     distinct = [
         at
         for at, row in enumerate(above)
-        if len(set(row[1:]) - {""}) == len(row) - 1 == len(names) - 1 > 0
+        if len(set(cells[at]) - {""}) == _width(row[1:]) == len(body) > 0
         and not _DESCRIPTION.fullmatch(plain(row[0]))
-        and UNITS.isdisjoint(map(plain, row[1:]))
+        and UNITS.isdisjoint(map(plain, cells[at]))
     ]
-    coded = [at for at in distinct if all(map(_CODE.fullmatch, above[at][1:]))]
+    coded = [at for at in distinct if all(map(_CODE.fullmatch, cells[at]))]
     titled = [at for at in distinct if _NAME.fullmatch(plain(above[at][0]))]
     return next(iter(coded[::-1] + titled), None)
 

@@ -29,6 +29,7 @@ def read(tmp_path):
     [
         ("国家,中国\n指标名称,丙指数\n频率,日\n单位,元", "丙指数"),
         ("Name,Gold fix\nUnit,Dollars an ounce", "Gold fix"),
+        ("指标名称,丙指数,\n单位,元,", "丙指数"),
         ("Reihe,Goldpreis\nEinheit,Punkte", "stem"),
         ("date,ClsPrc", "stem"),
         ("date,USD", "stem"),
