@@ -53,7 +53,8 @@ def read_settled(
     own = options.model_dump(include=set(Settled.model_fields), exclude_defaults=True)
     stated = _merged({"currency": settings.data.currency}, general, own, new)
     old = {} if afresh else recall(home, name)
-    used, lacking = _without(old, stated), {}
+    used = _without(old, stated)
+    lacking: Choices = {}
     while True:
         try:
             book = _read(options.file, name, _merged(used, stated))

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
@@ -99,9 +99,12 @@ def _needed(
 
 
 def from_yahoo(
-    run: Run, symbols: tuple[str, ...], data: DataSettings, refetch: bool
+    run: Run, symbols: tuple[str, ...], data: DataSettings, refetch: bool, guessed: bool = False
 ) -> dict[str, str]:
-    """Fetch and store what this run still lacks, and return why any symbol failed."""
+    """Fetch and store what this run still lacks, and return why any symbol failed.
+
+    Symbols that are only `guessed` need not exist, so their failures are not reported.
+    """
     warehouse, waiting = run.warehouse, stalest_first(run, symbols, refetch)
     say(f"Fetching {len(waiting)} symbols from Yahoo")
     stored = stored_prices(warehouse, "yahoo", waiting)
@@ -122,7 +125,7 @@ def from_yahoo(
     except NothingFetchedError as error:
         load, refusal = error.load, error
     else:
-        store_load(warehouse, load, "yahoo")
+        store_load(warehouse, replace(load, failures={}) if guessed else load, "yahoo")
     unknown = load.failures.keys() - set(load.outages)
     record_fetches(warehouse, load.with_prices, unknown, load.whole_from)
     if refusal and len(waiting) == len(symbols):

@@ -63,7 +63,7 @@ def _chosen(run: Run, settings: Settings, book: Book, ingested: Ingested) -> Boo
             break
         tried.update(waiting)
         with suppress(RegimeriskError):  # most of them do not exist, and an outage leaves a doubt
-            from_yahoo(run, waiting, settings.data, refetch=False)
+            from_yahoo(run, waiting, settings.data, refetch=False, guessed=True)
         prices = _prices(run, settings, book, stored_symbols(run.warehouse, source))
     return choose_listings(book, prices)
 

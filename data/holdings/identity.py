@@ -57,8 +57,7 @@ def _identify(entry: Entry, mapped: Mapping[str, str], usual: str | None) -> Hol
     if underlying := cfd_underlying(entry):
         text = entry.text | {"symbol": underlying, "class": "", "heading": ""}
         entry = replace(entry, text=text, multiplier=None)
-    what = instrument(entry)
-    terms = contract_terms(entry, what)
+    terms = contract_terms(entry, what := instrument(entry))
     keys = (written, *map(entry.get, IDENTIFIERS))
     symbol = next(filter(None, (mapped.get(key.upper()) for key in keys)), None)
     if symbol and not (terms and symbol.endswith("=F")):

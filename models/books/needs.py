@@ -25,7 +25,7 @@ def symbols_needed(
     units += [_own_unit(holding, securities) for holding in held]
     for holding in book.holdings:
         terms = holding.terms
-        units.append(terms and terms.currency)
+        units.append(terms.currency if terms else None)
         if isinstance(terms, Future) and terms.series and holding.price is None:
             symbols.append(terms.series)  # for its notional
     currencies = sorted({traded_as(main_unit(unit)[0]) for unit in units if unit})

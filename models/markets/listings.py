@@ -235,7 +235,7 @@ def market_of_suffix(symbol: str) -> Market | None:
 
 def namesakes(code: str, currency: str | None = None) -> tuple[str, ...]:
     """The same code on the larger markets that have codes of its shape, or on a currency's."""
-    suffixes = _BY_DIGITS.get(len(code), ()) if code.isdecimal() else _IN_LETTERS
+    suffixes: tuple[str, ...] = _BY_DIGITS.get(len(code), ()) if code.isdecimal() else _IN_LETTERS
     if currency:
         suffixes = tuple(each for each in suffixes if BY_SUFFIX[each].currency == currency)
     return tuple(f"{code}.{suffix}" if suffix else code for suffix in suffixes)
