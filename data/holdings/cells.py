@@ -19,7 +19,9 @@ _NUMBER = re.compile(
     rf"""[)\s]*(?:{_UNIT}|[%\uff05])?[-)"]?""",
     re.IGNORECASE,
 )
-_CODE = re.compile(r"[\^$/]?[A-Z0-9][A-Z0-9&_=./:*-]{0,19}( [A-Z]{1,2}){0,2}( EQUITY| INDEX)?")
+_CODE = re.compile(
+    r"(?!\d+:\d\d)[\^$/]?[A-Z0-9][A-Z0-9&_=./:*-]{0,19}( [A-Z]{1,2}){0,2}( EQUITY| INDEX)?"
+)
 _TICKER = r"(?P<code>[A-Z][A-Z.:-]{0,11}|\d{3}[\dA-Z]\d{0,2}(?:\.\w+)?)"
 _NAME = r"(?P<name>(?=.*(?:[a-z]{2}|[^ -~]))[^\d\W].*)"
 _CODES_WITH_NAMES = (

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -270,9 +271,10 @@ def _unknown(columns: Columns) -> list[int]:
 
 
 def _counts_rows(cells: list[str]) -> bool:
-    return len(cells) > 1 and any(
-        cells == [str(n + first) for n in range(len(cells))] for first in (0, 1)
-    )
+    """Whether it counts from 0 or 1, perhaps anew in each part of the table."""
+    numbers = [int(cell) for cell in cells if cell.isdecimal() and str(int(cell)) == cell]
+    is_counted = all(b in (a + 1, 1) for a, b in pairwise(numbers)) and len(set(numbers)) > 1
+    return is_counted and len(numbers) == len(cells) and numbers[0] < 2
 
 
 def _infer(columns: Columns, role: str, column: int, reason: str) -> None:

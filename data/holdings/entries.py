@@ -140,7 +140,8 @@ def _is_entry(row: Row, columns: Columns) -> bool:
     sizes = [columns.cell(row, role) for role in SIZES]
     if looks_like_date(symbol):
         return False  # a lot, under its holding
-    is_short = len(row.cells) == 2 and columns.roles.get("value", 0) > 1
+    is_askew = columns.roles.get("value", 0) > 1 or 0 in map(columns.roles.get, (*SIZES, "price"))
+    is_short = len(row.cells) == 2 and is_askew
     if is_short and is_number(row.at(1)) and not _is_ticker(row.at(0)):
         return False  # a line of a summary, under the table
     if any(map(is_number, sizes)):

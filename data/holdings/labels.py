@@ -80,7 +80,7 @@ _NAMES = {
     "right": "put call, call put, right, option type, p c, c p",
     "coupon": "coupon, coupon rate, kupon",
     "date": """as of date, as of, holdings date, report date, position date, effective date,
-        trade date, date, datum, 日期""",
+        date, datum, 日期, trade date, transaction date, date time""",
     "trade": """trade date, settlement date, transaction type, transaction date, date time,
         proceeds, ex date""",
     "remark": "note, notes, comment, comments, remark, remarks, memo",
@@ -189,7 +189,7 @@ def action_of(cell: str) -> str | None:
     text = cell.replace("_", " ").lower()
     if re.search(r"^(cancel|storno)", text):
         return None
-    if re.search(r"reinvest|\bdrip?\b|stock div|bonus|scrip", text):
+    if re.search(r"reinvest|\b(dri?p|rei)\b|stock div|bonus|scrip", text):
         return "in"
     found = ((words.search(text), action) for action, words in _ACTIONS.items())
     starts = {action: match.start() for match, action in found if match}

@@ -4,19 +4,22 @@ import math
 import re
 from collections import defaultdict
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, permutations
 from statistics import median
 
+import numpy as np
+
 from regimerisk.config.errors import InputError
-from regimerisk.data.holdings.cells import currency_in, read_days
+from regimerisk.data.holdings.cells import currency_in, is_number, read_days
 from regimerisk.data.holdings.columns import Columns
 from regimerisk.data.holdings.entries import Entry
 from regimerisk.data.holdings.labels import IDENTIFIERS, action_of, is_current_price, meanings
 from regimerisk.models.markets.securities import SPLIT_RATIOS
 
 _VOID = re.compile(r"(?i)cancell?ed|rejected|failed|storniert|已撤单|已撤單")
+_CHANGES_SHARES = re.compile(r"(?i)merg|spin|(name|symbol|ticker) change")
 _ALIKE = 3.0  # prices within this factor are a share's, and not one of them a dividend
-_LEAP = 1.8
+_FALL, _RISE = 1.8, 10.0  # between two trades, beyond which a split seems to be missing
 _FEW_DAYS = 10
 _RESTATE = "Write it as buy, sell, transfer in, transfer out or split, or give positions instead."
 
@@ -53,8 +56,8 @@ def net_trades(entries: list[Entry], columns: Columns) -> list[Entry] | None:
     held = [_net(some, actions, columns) for some in by_security.values()]
     last = max(dated, default=None)
     columns.found.notes.append(
-        f"{len(trades) - len(void):,} row(s) of a list of trades are netted; cash is not worked "
-        "out from them"
+        f"{len(trades) - len(void):,} row(s) of a list of trades are netted; only a running "
+        "balance gives the cash"
     )
     held = [entry for entry in held if entry.quantity or entry.value or entry.weight]
     if old := [e.written for e in held if last and e.day and (last - e.day).days > _FEW_DAYS]:
@@ -62,20 +65,37 @@ def net_trades(entries: list[Entry], columns: Columns) -> list[Entry] | None:
             f"the trades are taken to list every split of {', '.join(old[:10])} up to {last}. "
             "Give today's positions instead"
         )
-    return [replace(entry, day=last) for entry in held]
+    held += [cash for cash in _closing_balance(columns) if math.isfinite(cash.value or 0)]
+    return [replace(e, day=last, text=e.text | {"date": str(last or "")}) for e in held]
+
+
+def _closing_balance(columns: Columns) -> list[Entry]:
+    """The cash, if a column changes by another's amounts from row to row."""
+    rows = [row for row in columns.section.rows if sum(map(is_number, row.cells)) > 1]
+    figures = replace(columns, rows=rows).figures() if len(rows) > 2 else {}
+    figures.pop(columns.roles.get("quantity", -1), None)
+    for balance, amount in permutations(figures, 2):
+        steps, amounts = np.diff(figures[balance]), figures[amount]
+        for row, gaps in ((rows[-1], steps - amounts[1:]), (rows[0], steps + amounts[:-1])):
+            if np.mean((np.abs(gaps) < 0.011) & (steps != 0)) > 0.6:
+                cash = replace(columns, rows=rows).numbers([balance], [])[0][rows.index(row)]
+                code = currency_in(f"{columns.label(balance)} {row.at(balance)}")
+                code = code or currency_in(columns.cell(row, "currency"))
+                text = {"symbol": code or "cash", "name": "cash", "class": "cash"}
+                return [Entry(row.place, text, value=float(cash), value_currency=code)]
+    return []
 
 
 def _has_trade_prices(trades: list[Entry], columns: Columns, span: int) -> bool:
     """With no actions, prices show a ledger by changing with the date or by being long apart."""
-    if not span:
-        return False
-    if lists_several_days(trades):
-        return any("trade" in meanings(columns.label(at)) for at in columns.roles.values())
+    is_said = "date" in columns.roles and "trade" in meanings(columns.label_of("date"))
+    if not (span or is_said) or lists_several_days(trades):
+        return is_said
     priced = [entry for entry in trades if entry.price]
     if not priced or not all(entry.get("date") for entry in priced):
         return False
     is_valued = not columns.roles.keys().isdisjoint(("value", "weight"))
-    return not _has_one_price_each(priced) or (span > _FEW_DAYS and not is_valued)
+    return not _has_one_price_each(priced) or ((is_said or span > _FEW_DAYS) and not is_valued)
 
 
 def _has_one_price_each(entries: list[Entry]) -> bool:
@@ -174,11 +194,9 @@ def _net(trades: list[Entry], actions: dict[str, str | None], columns: Columns) 
     for at, entry in enumerate(trades):
         side, size = entry.get("side"), getattr(entry, role) or 0.0
         action = actions[side] if any(actions.values()) else "as signed"
-        if action == "payment" or (not size and action != "split" and (action or entry.value)):
+        if action == "payment" or not (size or action == "split" or _CHANGES_SHARES.search(side)):
             continue
         if action is None or not size:
-            if not size and action is None and not entry.get("symbol"):
-                continue
             problem = "has no quantity" if action else "is not understood"
             place = f"{columns.name}, {entry.place}"
             raise InputError(f"{place}: the action {side[:40]!r} {problem}. {_RESTATE}")
@@ -201,11 +219,7 @@ def _net(trades: list[Entry], actions: dict[str, str | None], columns: Columns) 
                 f"{entry.place}: {side[:40]!r} is taken to add shares. Write transfer in or out"
             )
         if action in ("buy", "sell", "as signed") and entry.price:
-            if (
-                price
-                and not 1 / _LEAP < price / entry.price < _LEAP
-                and _is_ratio(price / entry.price, 0.5)
-            ):
+            if price and not 1 / _RISE < price / entry.price < _FALL:
                 columns.found.doubts.append(
                     f"{entry.place}: {entry.written} trades at {entry.price:g} after {price:g}, "
                     "as if it had split. Add a row for the split, or give today's positions"
@@ -231,9 +245,9 @@ def _net(trades: list[Entry], actions: dict[str, str | None], columns: Columns) 
     return position
 
 
-def _is_ratio(ratio: float, tolerance: float = 0.002) -> bool:
+def _is_ratio(ratio: float) -> bool:
     return ratio > 0 and any(
-        abs(abs(math.log(ratio)) - math.log(r)) < tolerance for r in SPLIT_RATIOS
+        math.isclose(max(ratio, 1 / ratio), r, rel_tol=0.002) for r in SPLIT_RATIOS
     )
 
 

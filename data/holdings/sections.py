@@ -17,8 +17,9 @@ _HOLDINGS = re.compile(
 )
 _NO_HOLDINGS = re.compile(
     r"(?i)^(?!.*\b(positions|holdings|portfolio|funds?|etfs?|stocks|equities)\b).*"
-    r"(dividend|distribution|watch|\borders\b|\bsold\b|ausschüttung|配当|股息|自[选選])|"
-    r"\b(closed positions|realized|realised|watch ?list)\b"
+    r"(dividend(s|en|es|os|$| income| history| pay)|distributions|"
+    r"\borders\b|\bsold\b|ausschüttung|配当|股息|自[选選])|"
+    r"\b(closed positions|realized|realised|watch ?lists?|watching)\b"
 )
 
 
@@ -113,7 +114,11 @@ def _split(sheet: Sheet, stated: FileSettings) -> tuple[list[Section], list[Row]
             or first_key
             or new_key
             or (keyed and _alike(row, sections[-1].header, 1))
-            or (not keyed and (after_gap or bool(title)) and _heads_a_table(row, below))
+            or (
+                not keyed
+                and (after_gap or bool(title))
+                and _heads_a_table(row, sheet.rows[at + 1 : at + 3])
+            )
         ):
             sections.append(Section(title, row, [], sheet.separator, dateline))
             title, dateline = "", ""
@@ -150,6 +155,7 @@ def _is_summary(section: Section) -> bool:
 
 def _heads_a_table(row: Row, following: list[Row]) -> bool:
     """Whether it has known labels over figures, or a word over each figure of the next row."""
+    following = [below for below in following if len(below.cells) != 1][:1]  # past a heading
     figures = [at for below in following for at, cell in enumerate(below.cells) if is_number(cell)]
     if sum(bool(meanings(cell)) for cell in row.cells) > 1:
         return bool(figures)
@@ -160,7 +166,8 @@ def _heads_a_table(row: Row, following: list[Row]) -> bool:
 def _unlabelled(sheet: Sheet, sections: list[Section], preamble: list[Row]) -> Parts:
     """A table whose header is unknown or missing starts at the first code beside a number."""
     held = [part for part in sections if any(map(_is_position, part.rows))]
-    if held and not any(_is_position(row) and row.at(0).isupper() for row in preamble[-1:]):
+    wide = (row for row in preamble if len(row.cells) > 3 or row.at(0).isupper())
+    if held and not any(map(_is_position, wide)):
         return _chosen(held, sections, preamble)
     rows = [row for row in sheet.rows if row.cells and not row.at(0).startswith("#")]
     starts = (at for at, row in enumerate(rows) if _is_position(row))

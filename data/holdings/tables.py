@@ -6,6 +6,7 @@ from regimerisk.config.errors import InputError
 from regimerisk.config.settings import FileSettings
 from regimerisk.data.holdings.columns import Columns, Findings
 from regimerisk.data.holdings.entries import Entry, read_entries, scale_weights
+from regimerisk.data.holdings.labels import meanings
 from regimerisk.data.holdings.ledgers import lists_several_days, net_trades
 from regimerisk.data.holdings.rollups import drop_lots, mark_totals
 from regimerisk.data.holdings.sections import Parts, names_holdings
@@ -71,6 +72,10 @@ def _read(columns: Columns, earlier: float) -> _Table:
     entries, remarks = read_entries(columns)
     if (netted := net_trades(entries, columns)) is not None:
         return _Table(columns, netted, remarks, is_ledger=True)
+    is_as_of = "date" not in columns.roles or meanings(columns.label_of("date")).keys() == {"date"}
+    if not is_as_of and not lists_several_days(entries):
+        for entry in entries:
+            entry.day = None  # it may be the day of purchase
     entries = drop_lots(entries, columns)
     mark_totals(entries, columns, earlier)
     scale_weights(entries, columns)
@@ -109,12 +114,15 @@ def _latest(entries: list[Entry], name: str, found: Findings) -> list[Entry]:
     days = sorted({entry.day for entry in entries if entry.day})
     said = f"the same holdings are listed on {len(days)} days"
     remedy = "Keep one day's rows or, if they are purchases to add up, add a column of actions"
-    if not any(
-        entry.value or entry.weight or entry.price or not entry.get("date") for entry in entries
-    ):
+    dated = [
+        entry for entry in entries if entry.get("date") and entry.quantity and not entry.weight
+    ]
+    if dated and not any(entry.value or entry.price for entry in dated):
         raise InputError(f"{name}: {said}. {remedy}.")
-    is_valued = any(entry.value or entry.weight or not entry.get("date") for entry in entries)
-    told = found.notes if is_valued else found.doubts
+    # Most positions keep their size from day to day, and purchases seldom do.
+    is_steady = len({(entry.written, entry.quantity) for entry in dated}) <= 0.75 * len(dated)
+    is_valued = all(entry.value for entry in dated)
+    told = found.notes if is_steady and is_valued else found.doubts
     told.append(f"{said}, and only {days[-1]} is read. {remedy}")
     kept, day = [], None
     for entry in entries:

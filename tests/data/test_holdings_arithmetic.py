@@ -50,6 +50,11 @@ ACCOUNTS = {
         "2025-03-04,Hankinta,PG,7,150.2,-1051.4\n2025-03-05,Luovutus,KO,12,61.5,738\n",
         {"KO": 18, "PG": 7},
     ),
+    "a running balance": (
+        "date,action,symbol,qty,amount,left\n2025-03-03,Deposit,,,3000,3000\n"
+        "2025-03-04,Buy,KO,30,-1800,1200\n2025-03-05,Buy,PG,7,-1050,150\n",
+        HELD | {"USD": 150},
+    ),
     "analysts' advice": ("symbol,qty,view\nKO,30,Buy\nPG,7,Sell\nGE,2,Hold\n", HELD | {"GE": 2}),
     "a watchlist": (POSITIONS + "\nWatchlist\nSymbol,Quantity,Price\nGE,5,200\n", HELD),
     "untitled dividends": (
@@ -59,6 +64,10 @@ ACCOUNTS = {
     "two dated sections": (
         f"As of 2025-03-03\n{POSITIONS.replace('30,61.5,1,1845', '10,61.5,1,615')}\n"
         f"As of 2025-03-04\n{POSITIONS}",
+        HELD,
+    ),
+    "an account named for dividends": (
+        "Symbol,Qty\nKO,30\n\nDividend account\nSymbol,Qty\nPG,7\n",
         HELD,
     ),
     "two accounts": (f"Mine\n{POSITIONS}\nOurs\n{POSITIONS}", {"KO": 60, "PG": 14}),
