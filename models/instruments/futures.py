@@ -51,7 +51,7 @@ CONTRACTS = {
 }
 _MONTH_CODES = "FGHJKMNQUVXZ"
 _CODED = re.compile(rf"(\w{{1,4}}?) ?([{_MONTH_CODES}])(\d\d?|20\d\d)")
-_SHARES = ("HEN3", "SIX2", "SIX3")  # Henkel and Sixt, which are spelt like hogs and silver
+_SHARES = ("HEN3", "PAH3", "SIX2", "SIX3")  # German shares that are spelt like futures
 _VENUE = re.compile(r"( ?@\w+|[.:](X?CME|X?CBT|NYM|CMX|NYB|XNYM|XCEC)| INDEX| COMDTY)$")
 
 

@@ -74,6 +74,9 @@ def _future(written: Description, today: dt.date) -> Future | None:
     if not futures or (written.isin and not (is_said or has_size)):
         return None
     future, expiry = futures[0], written.date
+    is_abroad = written.currency not in (None, future.currency)
+    if is_abroad and re.fullmatch(r"[A-Z]{3,4}\d", written.symbol) and not (is_said or has_size):
+        return None  # German and Brazilian shares have such codes
     return replace(
         future,
         multiplier=written.multiplier or future.multiplier,

@@ -58,6 +58,7 @@ def test_spellings_of_one_future(text):
 def test_a_futures_terms():
     assert terms("ES=F", multiplier=5) == Future("ES", "ES=F", 5, "USD")
     assert terms("HSI2512") == terms("HSIZ5") == Future("HSI", "^HSI", 50, "HKD", DECEMBER)
+    assert terms("CLN3", currency="EUR") is None
     assert terms("CL", said_to_be="a future").multiplier == 1000
     assert terms("/XYZH6") == Future("XYZ", None, month=dt.date(2026, 3, 1))
 
@@ -81,7 +82,7 @@ def test_a_bonds_terms(symbol, name, bond):
 @pytest.mark.parametrize(
     ("symbol", "name"),
     [
-        *(("ES", "Eversource"), ("HEN3", ""), ("SIX2", ""), ("PETR4", ""), ("BRK/B", "")),
+        *(("ES", "Eversource"), ("HEN3", ""), ("PAH3", ""), ("PETR4", ""), ("BRK/B", "")),
         ("IBTH", "iShares iBonds Dec 2027 Term Treasury ETF"),
         ("BIL", "SPDR 1-3 Month T-Bill"),
         ("QYLD", "Nasdaq 100 Covered Call"),
