@@ -149,7 +149,7 @@ def study(
 def ingest(
     paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Price files or folders.")],
     symbol: Annotated[
-        str | None, typer.Option(help="For a file that names none; else the file's stem.")
+        str | None, typer.Option(help="The name of a file's one series; else its own, or its stem.")
     ] = None,
     replace: Annotated[
         bool, typer.Option("--replace", help="Retire what earlier files gave for these symbols.")

@@ -39,6 +39,7 @@ class Entry:
     is_subtotal: bool = False
     day: dt.date | None = None
     """That of its row, or else of the title above it."""
+    counted_since: dt.date | None = None
 
     def get(self, role: str) -> str:
         return self.text.get(role, "")

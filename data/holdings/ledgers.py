@@ -1,5 +1,6 @@
 """Lists of trades: told from positions by their contents, and netted."""
 
+import datetime as dt
 import math
 import re
 from collections import defaultdict
@@ -60,11 +61,6 @@ def net_trades(entries: list[Entry], columns: Columns) -> list[Entry] | None:
         "balance gives the cash"
     )
     held = [entry for entry in held if entry.quantity or entry.value or entry.weight]
-    if old := [e.written for e in held if last and e.day and (last - e.day).days > _FEW_DAYS]:
-        columns.found.guesses.append(
-            f"the trades are taken to list every split of {', '.join(old[:10])} up to {last}. "
-            "Give today's positions instead"
-        )
     held += [cash for cash in _closing_balance(columns) if math.isfinite(cash.value or 0)]
     return [replace(e, day=last, text=e.text | {"date": str(last or "")}) for e in held]
 
@@ -190,6 +186,7 @@ def _net(trades: list[Entry], actions: dict[str, str | None], columns: Columns) 
     if all(entry.day for entry in trades):
         trades = sorted(trades, key=lambda entry: str(entry.day))
     held, price, latest, is_short = 0.0, None, trades[0], False
+    since = None
     splits = [entry.day for entry in trades if actions[entry.get("side")] == "split"]
     for at, entry in enumerate(trades):
         side, size = entry.get("side"), getattr(entry, role) or 0.0
@@ -200,6 +197,9 @@ def _net(trades: list[Entry], actions: dict[str, str | None], columns: Columns) 
             problem = "has no quantity" if action else "is not understood"
             place = f"{columns.name}, {entry.place}"
             raise InputError(f"{place}: the action {side[:40]!r} {problem}. {_RESTATE}")
+        since = since if round(held, 8) else entry.day
+        if action == "split" and entry.day:
+            since = entry.day + dt.timedelta(days=_FEW_DAYS)  # a broker may book it early
         if action == "split" and splits.count(entry.day) > 1:
             held += -abs(size) if re.search(r"(?i)\b(close|out|old)\b", side) else size
         elif action == "split":
@@ -235,6 +235,7 @@ def _net(trades: list[Entry], actions: dict[str, str | None], columns: Columns) 
         )
     text = {key: cell for entry in trades for key, cell in entry.text.items()} | latest.text
     position = Entry(latest.place, text, multiplier=latest.multiplier, day=latest.day)
+    position.counted_since = since
     position.groups = {
         label: group
         for label, group in latest.groups.items()

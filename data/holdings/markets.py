@@ -60,6 +60,7 @@ def market_of_country(text: str) -> str | None:
     return _COUNTRIES.get(plain(text))
 
 
+@lru_cache(maxsize=256)
 def market_of_currency(code: str) -> str | None:
     """The main market of the one country that uses it."""
     code = "CNY" if code == "CNH" else code

@@ -78,7 +78,7 @@ def _sized(held: Holding, entry: Entry, book_currency: str | None) -> Holding:
     )
     if held.kind != "cash":
         unit = "GBp" if entry.is_in_pence else held.currency
-        return replace(held, currency=unit, price=entry.price)
+        return replace(held, currency=unit, price=entry.price, counted_since=entry.counted_since)
     code = held.currency or entry.value_currency or book_currency
     if code is None:
         return replace(held, kind="unmodelled", note="cash in no stated currency; write 'cash USD'")

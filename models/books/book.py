@@ -34,6 +34,8 @@ class Holding:
     """Why it is unmodelled (an option, an ambiguous symbol), or what its symbol rests on."""
     price: float | None = None
     """The price that the file states, in whatever unit it uses."""
+    counted_since: dt.date | None = None
+    """Of a position netted from trades: the day after which they list no split."""
     terms: Terms | None = None
     """Of an option, a future or a bond."""
     candidates: tuple[str, ...] = ()

@@ -68,6 +68,10 @@ class Counter:
         self._against_the_market(count)
         if not self.holding.quantity:
             return count
+        day = self.evidence.date
+        for split in self.record.splits(self.holding.counted_since or day, day):
+            message = f"each share became {split.ratio:.6g} on {split.date}, and no trade says so"
+            count.failed("split", f"{message}. Add a row for the split", split.ratio or 1)
         is_shown = count.is_confirmed or self.evidence.is_dated
         if is_shown and not math.isclose(count.shares, 1):
             message = f"each share in the file is {count.shares:.6g} on {self.today}, after splits"

@@ -104,9 +104,10 @@ def _minor_or_main(record: Security, minor: str) -> Unit:
 
 
 def _lacks_its_rate(series: PriceSeries, usual: str, evidence: Evidence) -> bool:
-    """Whether only its spelling says that it is American, in a book that has no dollar rate."""
+    """Whether only its spelling says that it is American, among prices with no exchange rate."""
     is_unconfirmed = is_bare_ticker(series.symbol) and series.exchange is None
-    return is_unconfirmed and not evidence.rates.has(usual)
+    rates = evidence.rates
+    return is_unconfirmed and not rates.has(usual) and not rates.prices.of_kind("exchange_rate")
 
 
 def _remedy(record: Security) -> str:

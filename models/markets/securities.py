@@ -35,6 +35,10 @@ class Event:
     time: Literal["before_open", "after_close"] | None = None
     known_since: dt.date | None = None
     """The day on which it was first stored."""
+    last_date: dt.date | None = None
+    """For a report that is only expected within a window of days from `date`: the last of them."""
+    withdrawn_on: dt.date | None = None
+    """The day on which its source was seen to have moved or dropped it."""
     origin: Origin = "source"
     closes_divided_by: float = 1.0
     """What the source has divided its earlier closes by, to allow for this split."""

@@ -144,6 +144,13 @@ def test_a_dated_price_shows_a_split_that_a_price_file_does_not_name():
         assert found[:2] == (value, status)
 
 
+def test_a_ledger_that_omits_a_split_is_doubtful():
+    series, dated = [described("A", walk(120), split=(-60, 10))], {"stated_date": f"{TODAY}"}
+    for row, failed in ((-70, {"split"}), (-50, set())):
+        held = [holding("A", 100, counted_since=DAYS[row].date())]
+        assert judged(held, series, **dated)[2] == failed
+
+
 def test_a_file_that_follows_a_split_overnight_is_believed():
     series = [described("A", closes := walk(120), split=(-1, 10))]
     night = LastNight(DAYS[-2].date(), {"A": Held(100, 100, 10 * closes.iloc[-2], "USD")})
