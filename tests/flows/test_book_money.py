@@ -68,6 +68,7 @@ def test_each_holding_is_valued_in_the_currency_that_yahoo_states(cli, monkeypat
     assert "at that of CNY" in " ".join(cli.frame("FROM latest_book_notes")["note"])
 
 
+@pytest.mark.slow
 def test_a_split_changes_no_money(cli, monkeypatch):
     traded = ending_at(751.19, 1, 0.02)
     eve, split_day = DAYS[-4], DAYS[-3]

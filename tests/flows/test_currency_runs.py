@@ -55,6 +55,7 @@ def test_the_flag_sets_the_runs_currency_and_a_book_with_none_takes_it(cli):
 
 
 @pytest.mark.usefixtures("prefect_server")
+@pytest.mark.slow
 def test_a_yahoo_run_converts_portfolios_as_it_does_books(cli, wide, monkeypatch):
     yahoo = FakeYahoo(long(wide)).install(monkeypatch)
     yahoo.facts["CSPX.L"] = {"currency": "EUR"}  # which its symbol does not tell

@@ -27,6 +27,7 @@ FORECASTS = "SELECT symbol, origin_date, var FROM latest_var_forecasts ORDER BY 
 
 
 @pytest.mark.usefixtures("prefect_server")
+@pytest.mark.slow
 def test_books_and_forecasts_rest_on_the_true_prices(cli, monkeypatch):
     stock, yen = stock_and_rate(DAYS)
     fund, euro = stock_and_rate(DAYS, seed=1, level=1.1)

@@ -39,6 +39,7 @@ def home(cli):
     (cli.home / "regimerisk.toml").write_text("risk.window = 200\nportfolio.window = 200\n")
 
 
+@pytest.mark.slow
 def test_nights_of_mishaps_move_no_decision_and_end_as_a_full_run(
     cli, home, random_prices, monkeypatch
 ):
