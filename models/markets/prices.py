@@ -4,6 +4,7 @@ No series is filled in, or laid on another's dates. Whatever is judged here, suc
 or a gap, is judged from the closes up to that day.
 """
 
+import datetime as dt
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -22,7 +23,7 @@ from regimerisk.models.markets.calendar import (
     sessions_after,
     trading_weeks,
 )
-from regimerisk.models.markets.securities import Security, from_symbol
+from regimerisk.models.markets.securities import Event, Security, from_symbol
 
 Kind = Literal["asset", "index", "exchange_rate"]
 
@@ -51,6 +52,10 @@ class PriceSeries:
     same dates. None if the source gives only one kind of close, which may then be adjusted."""
     security: Security | None = None
     """Its record. None for a caller's own series, of which only the symbol's shape tells."""
+    volumes: pd.Series | None = None
+    """Shares traded, on some of the same dates."""
+    index: "PriceSeries | None" = None
+    """Its home index, on that index's own sessions."""
 
     @classmethod
     def checked(cls, symbol: str, closes: pd.Series, log_ranges: pd.Series | None = None) -> Self:
@@ -74,6 +79,13 @@ class PriceSeries:
             return self.security
         kind = None if self.kind == "asset" else self.kind
         return from_symbol(self.symbol).with_facts("source", kind=kind, currency=self.currency)
+
+    @property
+    def may_be_stock(self) -> bool:
+        """Whether its record calls it a stock, or leaves its kind open. A bare series has none."""
+        if self.security is None or self.kind != "asset":
+            return False
+        return self.security.kind in ("stock", None)
 
     @cached_property
     def days(self) -> Days:
@@ -134,11 +146,36 @@ class PriceSeries:
         """The series as it stood at `moment`, which has a time zone."""
         closes = self.closes.iloc[: self.rows_known_at(pd.DatetimeIndex([moment]))[0] + 1]
         ranges = None if self.log_ranges is None else self.log_ranges.reindex(closes.index)
+        known = replace(
+            self,
+            log_ranges=ranges,
+            volumes=None if self.volumes is None else self.volumes.reindex(closes.index),
+            index=self.index and self.index.known_at(moment),
+            security=self.security and _with_reports_known_on(self.security, moment.date()),
+        )
         if len(closes) == len(self.closes):
-            return replace(self, log_ranges=ranges)
+            return known
         quotes = None if self.quotes is None else self.quotes[self.quotes.index.isin(closes.index)]
         quote = None if quotes is None or closes.empty else quotes.get(closes.index[-1])
-        return replace(self, closes=closes, log_ranges=ranges, last_quote=quote, quotes=quotes)
+        return replace(known, closes=closes, last_quote=quote, quotes=quotes)
+
+
+def was_announced(report: Event) -> bool:
+    """Whether its date was stored beforehand, and not as one that had happened."""
+    last = report.last_date or report.date
+    return report.known_since is not None and report.known_since <= last
+
+
+def _with_reports_known_on(security: Security, day: dt.date) -> Security:
+    """The record without the announcements and withdrawals of earnings dates that came later."""
+    events = []
+    for event in security.events:
+        if event.kind != "earnings" or not was_announced(event):
+            events.append(event)
+        elif event.known_since and event.known_since <= day:
+            stands = event.withdrawn_on is None or event.withdrawn_on > day
+            events.append(replace(event, withdrawn_on=None) if stands else event)
+    return replace(security, events=tuple(events))
 
 
 class Prices(Mapping[str, PriceSeries]):

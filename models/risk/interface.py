@@ -6,12 +6,12 @@ positive fractions lost, and a tail probability of 0.01 is 99% VaR.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 from pydantic import Field
 
 from regimerisk.config.options import Options
-from regimerisk.models.arrays import FloatArray
+from regimerisk.models.arrays import FloatArray, IntArray
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,10 @@ class Window:
     log_returns: FloatArray
     log_ranges: FloatArray
     """log(high / low) of the same days; NaN where it is unknown or unsound."""
+    reports: FloatArray | None = None
+    """The chance that each return held an earnings report, for a model that `uses_calendar`."""
+    stock_inputs: FloatArray | None = None
+    """For the stock model: the same days by the columns of `volatility.stock_inputs`."""
 
 
 class Parameter(NamedTuple):
@@ -73,13 +77,48 @@ class Forecaster(ABC):
     def distribution(self, horizon_days: int) -> Distribution:
         """The distribution of the return from the current close to `horizon_days` closes on."""
 
+    def expect_reports(self, chances: FloatArray) -> None:  # noqa: B027
+        """Take in the chance that each coming session holds an earnings report, as known now.
+
+        If the model `uses_calendar`, this is called at each close before its distributions are
+        asked for, with as many sessions as the longest horizon.
+        """
+
     def regime_probabilities(self) -> FloatArray | None:
         """Today's filtered probabilities, calmest regime first; None for a model with none."""
         return None
 
 
+class BlockForecaster(Forecaster):
+    """One that forecasts many closes in a call, just as it would a day at a time."""
+
+    @abstractmethod
+    def advance(self, days: Window) -> None:
+        """Take in the next days, with all of their inputs."""
+
+    @abstractmethod
+    def forecast_block(
+        self,
+        days: Window,
+        seen: IntArray,
+        chances: FloatArray,
+        outcomes: FloatArray,
+        horizons: IntArray,
+        tail_probabilities: FloatArray,
+    ) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Take in `days`, and give VaR and ES, as closes by horizons by tails, and `cdf(outcomes)`.
+
+        `seen`, `chances` and `outcomes` have a row for each close: how many of the days it may use,
+        the argument of `expect_reports`, and the log return over each horizon, or NaN.
+        """
+
+
 class RiskModel(Options, ABC):
     """A model and its options, which are its fields."""
+
+    uses_calendar: ClassVar[bool] = False
+    """Whether it is given `Window.reports` and `Forecaster.expect_reports`."""
+    uses_stock_inputs: ClassVar[bool] = False
 
     history_days: int | None = Field(
         None,
@@ -91,3 +130,7 @@ class RiskModel(Options, ABC):
     @abstractmethod
     def fit(self, window: Window) -> Forecaster:
         """Fit on `window` alone, with no memory of other calls, or raise FitError."""
+
+    def for_stock(self) -> "RiskModel":
+        """The model that forecasts a stock in this one's name."""
+        return self
