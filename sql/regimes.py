@@ -9,7 +9,7 @@ import pandas as pd
 from regimerisk.models.arrays import IntArray, digest
 from regimerisk.models.markets.calendar import Days
 from regimerisk.models.regime_names import CALL
-from regimerisk.sql.results import absent_keys
+from regimerisk.sql.results import absent_keys, link_parts
 from regimerisk.sql.runs import Run
 
 
@@ -57,7 +57,7 @@ def store_calls(run: Run, calls: Mapping[str, tuple[Days, IntArray]]) -> None:
         columns = map(np.concatenate, zip(*new, strict=True))
         frame = pd.DataFrame(dict(zip(("key", "date", "regime"), columns, strict=True)))
         run.warehouse.append("regimes", frame)
-    _link_all(run, links)
+    link_parts(run, links)
 
 
 def store_scores(
@@ -69,9 +69,4 @@ def store_scores(
     new = absent_keys(run.warehouse, table, list(parts))
     rows = [row | {"key": key} for key in new for row in parts[key]]
     run.warehouse.append(table, pd.DataFrame(rows))
-    _link_all(run, [(*names, key) for names, key in keys.items()])
-
-
-def _link_all(run: Run, links: list[tuple[str, str, int]]) -> None:
-    frame = pd.DataFrame(links, columns=["subject", "method", "key"])
-    run.warehouse.append("run_parts", frame.assign(run_id=run.id))
+    link_parts(run, [(*names, key) for names, key in keys.items()])

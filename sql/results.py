@@ -16,6 +16,8 @@ OF_THE_LOAD = "load"
 """The subject of findings about a run's own load, which no other run may adopt."""
 _BLOCK_TABLES = ("fits", "parameters", "regime_probabilities", "forecasts")
 _KEYS = "(SELECT unnest(string_split(?, ','))::BIGINT AS key)"
+Link = tuple[str, str, int]
+"""A subject, a method and the key of one of their parts."""
 
 
 def frame_digest(frame: pd.DataFrame) -> int:
@@ -42,6 +44,26 @@ def store_parts(
     _link(run, pd.unique(keys), subject, method)
 
 
+def store_whole_parts(
+    run: Run, table: str, frames: Mapping[tuple[str, str], pd.DataFrame | None]
+) -> None:
+    """As `store_parts` with no groups, for many subjects and methods in a few statements."""
+    given = {names: frame for names, frame in frames.items() if frame is not None and len(frame)}
+    if not given:
+        return
+    rows, sizes = pd.concat(given.values(), ignore_index=True), list(map(len, given.values()))
+    hashes = pd.util.hash_pandas_object(rows, index=False).to_numpy()
+    keys = [digest(table, part) for part in np.split(hashes, np.cumsum(sizes)[:-1])]
+    is_first = np.repeat(~pd.Index(keys).duplicated(), sizes)
+    _append_new(run.warehouse, table, rows.assign(key=np.repeat(keys, sizes))[is_first])
+    link_parts(run, [(*names, key) for names, key in zip(given, keys, strict=True)])
+
+
+def link_parts(run: Run, links: list[Link]) -> None:
+    frame = pd.DataFrame(links, columns=["subject", "method", "key"])
+    run.warehouse.append("run_parts", frame.assign(run_id=run.id))
+
+
 def known_blocks(warehouse: Warehouse) -> frozenset[int]:
     return frozenset(key for (key,) in warehouse.rows("SELECT key FROM store.fits"))
 
@@ -52,22 +74,26 @@ def store_forecasts(run: Run, results: Mapping[tuple[str, str], RollingForecasts
     absent = set(absent_keys(run.warehouse, "fits", offered))
     new: dict[str, list[pd.DataFrame]] = {}
     again = []
+    links: list[Link] = []
     for (symbol, model), result in results.items():
         # Two symbols with the same prices give the same blocks, which the first of them stores.
-        fresh = absent.intersection(result.fits["key"].tolist())
+        made = result.fits["key"].tolist()
+        fresh = absent.intersection(made)
         absent -= fresh
+        is_all_fresh = fresh.issuperset(made)
         for table in _BLOCK_TABLES if fresh else ():
             frame = getattr(result, table)
-            if (rows := frame["key"].isin(fresh)).any():
-                new.setdefault(table, []).append(frame[rows])
-        if (rows := ~result.forecasts["key"].isin(fresh)).any():
-            again.append(result.forecasts[rows])
-        _link(run, result.keys, symbol, model)
-        if result.quantiles is not None:
-            store_parts(run, "return_quantiles", result.quantiles, subject=symbol, method=model)
+            if len(frame := frame if is_all_fresh else frame[frame["key"].isin(fresh)]):
+                new.setdefault(table, []).append(frame)
+        if not is_all_fresh:
+            again.append(result.forecasts[~result.forecasts["key"].isin(fresh)])
+        links += [(symbol, model, key) for key in result.keys]
     for table, frames in new.items():
         run.warehouse.append(table, pd.concat(frames, ignore_index=True))
-    return sum(_differing(run, repeated) for repeated in again)
+    link_parts(run, links)
+    quantiles = {names: each.quantiles for names, each in results.items()}
+    store_whole_parts(run, "return_quantiles", quantiles)
+    return sum(_differing(run, repeated) for repeated in again if len(repeated))
 
 
 def _differing(run: Run, repeated: pd.DataFrame) -> int:

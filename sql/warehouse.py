@@ -11,6 +11,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -31,6 +32,7 @@ _STORAGE_VERSION = "v1.0.0"
 _MEMORY = "1GB"  # past this, a writer drops cached blocks and spills to disk
 # Each checkpoint leaves free blocks behind. Past both of these, the file is written anew.
 _LEAST_WASTE, _WASTED_SHARE = 4_000_000, 0.08
+_MOST_SHARED_ROWS = 5_000
 _OWNER_ONLY = stat.S_IRUSR | stat.S_IWUSR
 _OFFLINE: dict[str, Any] = {
     "autoinstall_known_extensions": False,
@@ -68,6 +70,38 @@ class Database:
             for batch in result.to_batches(10_000)
             for row in zip(*(column.to_pylist() for column in batch.columns), strict=True)
         )
+
+
+class _Published(Database):
+    """A reader that shares its short answers with later readers of the same published file.
+
+    A run's artifacts, report and summary ask many of the same questions, of millions of rows.
+    """
+
+    def __init__(self, connection: duckdb.DuckDBPyConnection, stamp: tuple[Any, ...]) -> None:
+        super().__init__(connection)
+        # DuckDB may hand out a file that this process opened before it was replaced.
+        runs = super().rows("SELECT count(*), max(finished_at) FROM store.runs")
+        self._answers = _answers_of(stamp, *runs)
+
+    def rows(self, query: str, *values: Any) -> list[tuple[Any, ...]]:
+        question = (query, repr(values))
+        if question in self._answers:
+            return list(self._answers[question])
+        rows = super().rows(query, *values)
+        if len(rows) <= _MOST_SHARED_ROWS:
+            self._answers[question] = list(rows)
+        return rows
+
+
+@lru_cache(maxsize=1)
+def _answers_of(*version: Any) -> dict[tuple[str, str], list[tuple[Any, ...]]]:
+    return {}
+
+
+def _stamp(path: Path) -> tuple[Any, ...]:
+    status = path.stat()
+    return path, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
 class Warehouse(Database):
@@ -244,12 +278,15 @@ def open_for_reading(home: Path) -> Iterator[Database]:
     """
     published = published_file(home)
     with _storage_errors(home), ExitStack() as stack:
-        connection = None
+        connection, stamp = None, _stamp(published)
         if not _log_of(published).exists():
             with suppress(duckdb.IOException, duckdb.ConnectionException):
                 connection = _connect_for_reading(published)
         if connection and not is_current(stack.enter_context(connection)):
             connection = None
+        if connection and stamp == _stamp(published):
+            yield _Published(connection, stamp)
+            return
         if connection is None:  # a SQL client is writing to it, or an earlier release made it
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
             copy = _copy_for_owner(published, folder / PUBLISHED_NAME)

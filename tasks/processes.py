@@ -12,9 +12,10 @@ import queue
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from functools import partial
 from multiprocessing.connection import Connection
 from typing import TypeVar
 
@@ -57,6 +58,44 @@ def compute(work: Callable[..., ResultT], progress: Progress) -> ResultT:
     return pool.compute(work, progress)
 
 
+def compute_each(works: Mapping[str, Callable[..., ResultT]], progress: Progress) -> list[ResultT]:
+    """Compute the works in turn, in one process. An error names the label of its work.
+
+    The progress is that of a lone work, and of several it is their count.
+    """
+    try:
+        return compute(partial(_in_turn, works), progress)
+    except _DeathError as error:
+        raise RegimeriskError(f"{first_and_more(list(works))}: {error}") from error
+
+
+def first_and_more(names: list[str]) -> str:
+    return names[0] + (f" and {len(names) - 1} more" if names[1:] else "")
+
+
+def _in_turn(works: Mapping[str, Callable[..., ResultT]], progress: Progress) -> list[ResultT]:
+    results: list[ResultT] = []
+    for label, work in works.items():
+        if results:
+            progress(len(results), len(works))
+        try:
+            results.append(work(progress=progress if len(works) == 1 else _say_nothing))
+        except RegimeriskError as error:
+            raise RegimeriskError(f"{label}: {error}") from error
+        except Exception as error:
+            error.add_note(f"This happened in {label}.")
+            raise
+    return results
+
+
+def _say_nothing(done: int, total: int) -> None:
+    pass
+
+
+class _DeathError(RegimeriskError):
+    """An extra process ended in the middle of its work."""
+
+
 class _Worker:
     """One extra process. It has an executor to itself, so that its death fails one job only."""
 
@@ -77,7 +116,7 @@ class _Worker:
             result: ResultT = future.result()
         except BrokenProcessPool as error:
             self.stop()
-            raise RegimeriskError(
+            raise _DeathError(
                 f"a worker process died (status {process.exitcode if process else 'unknown'}), "
                 "perhaps for lack of memory; compute.workers = 1 uses least"
             ) from error

@@ -1,7 +1,8 @@
 """Every test, for every model, horizon and tail of one series."""
 
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator
+from itertools import product
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -66,29 +67,76 @@ def backtest_table(forecasts: pd.DataFrame) -> pd.DataFrame:
     `tested` marks periods that don't overlap. The every_origin figures and the verdict use the
     multi-day periods between them too.
     """
-    numbers = forecasts.reindex(columns=["realized_return", "var", "es", "pit"])
-    columns = [numbers[name].to_numpy(float, na_value=np.nan) for name in numbers]
-    dates = forecasts["origin_date"].to_numpy()
-    tested = forecasts["tested"].to_numpy(bool)
-    usable = np.isfinite(columns[0]) & np.isfinite(columns[1])
+    return _table(_rows(_Columns.of(forecasts), np.arange(len(forecasts))))
 
-    def record(positions: IntArray) -> Record:
-        kept = positions[usable[positions]]
-        return Record(dates[kept], *(column[kept] for column in columns))
 
+def backtest_tables(
+    forecasts: pd.DataFrame, progress: Callable[[int, int], None] | None = None
+) -> pd.DataFrame:
+    """The rows of `backtest_table` for each series in the column symbol, which they keep."""
+    columns = _Columns.of(forecasts)
+    codes, symbols = pd.factorize(forecasts["symbol"])
+    rows = []
+    for code, positions in _groups(codes):
+        rows += [row | {"symbol": symbols[code]} for row in _rows(columns, positions)]
+        if progress:
+            progress(code + 1, len(symbols))
+    return _table(rows, "symbol")
+
+
+class _Columns(NamedTuple):
+    """A frame of forecasts as arrays. `cells` numbers each row's entry in `names`."""
+
+    names: list[tuple[Any, ...]]
+    cells: IntArray
+    tested: BoolArray
+    record: Record
+
+    @classmethod
+    def of(cls, forecasts: pd.DataFrame) -> Self:
+        codes, levels = zip(*(pd.factorize(forecasts[name]) for name in CELL), strict=True)
+        cells = np.zeros(len(forecasts), np.int64)
+        for code, level in zip(codes, levels, strict=True):
+            cells = np.where((code < 0) | (cells < 0), -1, cells * len(level) + code)
+        numbers = forecasts.reindex(columns=["realized_return", "var", "es", "pit"])
+        values = [numbers[name].to_numpy(float, na_value=np.nan) for name in numbers]
+        record = Record(forecasts["origin_date"].to_numpy(), *values)
+        return cls(list(product(*levels)), cells, forecasts["tested"].to_numpy(bool), record)
+
+    def usable(self, positions: IntArray) -> Record:
+        known = np.isfinite(self.record.returns[positions] + self.record.var[positions])
+        kept = positions[known]
+        return Record(*(column[kept] for column in self.record))
+
+
+def _groups(codes: IntArray) -> Iterator[tuple[int, IntArray]]:
+    """Each code from 0 up that occurs, with its positions."""
+    counts = np.bincount(codes + 1, minlength=1)
+    small = (codes + 1).astype(np.min_scalar_type(counts.size))  # which numpy sorts in one pass
+    parts = np.split(np.argsort(small, kind="stable"), counts.cumsum()[:-1])
+    return ((code, part) for code, part in enumerate(parts[1:]) if part.size)
+
+
+def _rows(columns: _Columns, positions: IntArray) -> list[dict[str, Any]]:
+    """Of the one series at these positions."""
     cells: dict[tuple[int, float], dict[str, Records]] = {}
-    for (model, horizon, tail), found in forecasts.groupby(CELL, observed=True).indices.items():
-        ordered = found[np.argsort(dates[found], kind="stable")]
-        apart, span = record(ordered[tested[ordered]]), _span(tested[ordered], horizon)
-        every = record(ordered) if span > 1 else apart
+    groups = {columns.names[cell]: rows for cell, rows in _groups(columns.cells[positions])}
+    for model, horizon, tail in sorted(groups):
+        found = positions[groups[model, horizon, tail]]
+        ordered = found[np.argsort(columns.record.dates[found], kind="stable")]
+        tested = columns.tested[ordered]
+        apart, span = columns.usable(ordered[tested]), _span(tested, horizon)
+        every = columns.usable(ordered) if span > 1 else apart
         cells.setdefault((horizon, tail), {})[model] = Records(apart, every, span)
+    return [row for cell, models in cells.items() for row in _cell_rows(models, *cell)]
 
-    rows = [row for cell, models in cells.items() for row in _cell_rows(models, *cell)]
+
+def _table(rows: list[dict[str, Any]], *series: str) -> pd.DataFrame:
     figures = judge(Record(*np.empty((5, 0))), 0.01)
     names = [*CELL, *figures, *_RANKINGS, "verdict", *_WITHOUT_OVERLAP]
-    table = pd.DataFrame(rows, columns=[*names, *(_EVERY + name for name in _RANKINGS)])
+    table = pd.DataFrame(rows, columns=[*names, *(_EVERY + name for name in _RANKINGS), *series])
     kinds = COMPARISONS | {"effective_observations": "float64"}
-    return table.astype(kinds).sort_values(CELL, ignore_index=True)
+    return table.astype(kinds).sort_values([*series, *CELL], ignore_index=True)
 
 
 def _cell_rows(models: dict[str, Records], horizon: int, tail: float) -> Iterator[dict[str, Any]]:
@@ -109,7 +157,8 @@ def judge(record: Record, tail: float) -> dict[str, Any]:
     """The figures that need no other model."""
     _, returns, var, es, pit = record
     violations = -returns > var
-    with_es = [values[np.isfinite(es)] for values in (returns, var, es)]
+    has_es = np.isfinite(es)
+    with_es = [values[has_es] for values in (returns, var, es)]
     pit = pit[np.isfinite(pit)]
     z1 = shortfall.acerbi_szekely_z1(with_es[0], with_es[1], with_es[2], tail)
     z2 = shortfall.acerbi_szekely_z2(with_es[0], with_es[1], with_es[2], tail)
@@ -135,7 +184,7 @@ def judge(record: Record, tail: float) -> dict[str, Any]:
         "kolmogorov_smirnov_p": uniformity.kolmogorov_smirnov(pit).p_value,
         "anderson_darling_p": uniformity.anderson_darling(pit).p_value,
         "pinball_loss": _mean(pinball_loss(returns, var, tail)),
-        "fissler_ziegel_loss": _mean(fissler_ziegel_loss(returns, var, es, tail)[np.isfinite(es)]),
+        "fissler_ziegel_loss": _mean(fissler_ziegel_loss(returns, var, es, tail)[has_es]),
     }
 
 
@@ -182,13 +231,12 @@ def _compare(records: dict[str, Record], tail: float, span: int = 1) -> dict[str
         return results
     common = next(iter(records.values())).dates
     for record in records.values():
-        nearest = record.dates.take(np.searchsorted(record.dates, common), mode="clip")
-        common = common[nearest == common]
+        if not np.array_equal(record.dates, common):
+            nearest = record.dates.take(np.searchsorted(record.dates, common), mode="clip")
+            common = common[nearest == common]
     if not common.size:
         return results
-    returns, var, es = np.stack(
-        [np.stack(r[1:4])[:, np.searchsorted(r.dates, common)] for r in records.values()], axis=1
-    )
+    returns, var, es = np.stack([_on_dates(record, common) for record in records.values()], axis=1)
     losses, joint = pinball_loss(returns, var, tail), fissler_ziegel_loss(returns, var, es, tail)
     ranks, joint_ranks = ranking.loss_ranks(losses), ranking.loss_ranks(joint)
     best = int(ranks.argmin())
@@ -204,6 +252,14 @@ def _compare(records: dict[str, Record], tail: float, span: int = 1) -> dict[str
             results[model]["confidence_set_p"] = set_p_values[at]
             results[model]["in_confidence_set"] = set_p_values[at] > CONFIDENCE_SET_LEVEL
     return results
+
+
+def _on_dates(record: Record, dates: NDArray[Any]) -> FloatArray:
+    """Its returns, VaR and ES on some of its own dates."""
+    values = np.array([record.returns, record.var, record.es])
+    if np.array_equal(record.dates, dates):
+        return values
+    return values[:, np.searchsorted(record.dates, dates)]
 
 
 def _mean(values: NDArray[Any]) -> float:
