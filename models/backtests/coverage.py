@@ -1,5 +1,6 @@
 """Tests on the sequence of violations: are there as many as promised, and do they cluster?"""
 
+import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -46,7 +47,8 @@ def kupiec(violations: BoolArray, tail_probability: float) -> Outcome:
     """The proportion-of-failures likelihood ratio of Kupiec (1995)."""
     if not violations.size:
         return UNDEFINED
-    hits, misses = violations.sum(), (~violations).sum()
+    hits = np.count_nonzero(violations)
+    misses = violations.size - hits
     promised = xlogy(hits, tail_probability) + xlogy(misses, 1 - tail_probability)
     return chi_squared(2 * (_best_log_likelihood(violations) - promised), 1)
 
@@ -90,4 +92,6 @@ def best_log_likelihood(hits: IntArray | int, trials: IntArray | int) -> FloatAr
 
 
 def _best_log_likelihood(violations: BoolArray) -> float:
-    return float(best_log_likelihood(int(violations.sum()), violations.size))
+    hits = np.count_nonzero(violations)
+    counts = (hits, violations.size - hits)
+    return sum((count * math.log(count / violations.size) for count in counts if count), 0.0)

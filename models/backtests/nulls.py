@@ -9,8 +9,9 @@ from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
-from scipy.sparse import csr_array
+from numpy.typing import NDArray
 
+from regimerisk.config.kernels import kernel
 from regimerisk.models.arrays import BoolArray, FloatArray, IntArray
 
 REPLICATIONS = 999
@@ -18,7 +19,7 @@ FEWEST_REPLICATIONS = 99
 SEED = 1
 LONGEST_LAG = 5
 KEPT_HISTORIES = 12  # every horizon and tail of a series, which the next one may share
-BATCH_ENTRIES = 15_000  # few enough to stay in the processor's cache
+KEPT_PICKS = 200  # about as many counts of violations as a panel of series has
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,43 +34,18 @@ class Histories:
 
     @classmethod
     def observed(cls, depths: FloatArray | BoolArray) -> Self:
-        period = np.flatnonzero(depths)
-        return cls(1, depths.size, np.zeros_like(period), period, depths[period].astype(float))
+        [period] = depths.nonzero()
+        history = np.zeros(period.size, np.int64)
+        return cls(1, depths.size, history, period, depths[period].astype(float))
 
     @cached_property
     def violations(self) -> IntArray:
         return np.bincount(self.history, minlength=self.count)
 
     @cached_property
-    def starts(self) -> IntArray:
-        """The first entry of each history that has any."""
-        return (self.violations.cumsum() - self.violations)[self.violations > 0]
-
-    @cached_property
-    def indicators(self) -> csr_array:
-        """Histories by periods, with 1 for a violation."""
-        bounds = np.concatenate([[0], self.violations.cumsum()])
-        return csr_array(
-            (np.ones(self.period.size), self.period, bounds), (self.count, self.periods)
-        )
-
-    @cached_property
-    def neighbours(self) -> tuple[IntArray, IntArray, IntArray]:
-        """The earlier entry, the later one and the lag of each pair within the longest lag."""
-        clock = self.history * (self.periods + LONGEST_LAG) + self.period
-        firsts = [
-            np.flatnonzero(clock[step:] - clock[:-step] <= LONGEST_LAG)
-            for step in range(1, LONGEST_LAG + 1)
-        ]
-        earlier = np.concatenate(firsts)
-        later = np.concatenate([first + step for step, first in enumerate(firsts, 1)])
-        return earlier, later, clock[later] - clock[earlier]
-
-    def total(self, values: FloatArray | BoolArray) -> FloatArray:
-        """Each history's sum of one value per entry."""
-        totals = np.zeros(self.count)
-        totals[self.violations > 0] = np.add.reduceat(values, self.starts, dtype=float)
-        return totals
+    def bounds(self) -> IntArray:
+        """Where each history's entries start, and where the last one's end."""
+        return np.concatenate([[0], self.violations.cumsum()])
 
 
 @lru_cache(maxsize=KEPT_HISTORIES)
@@ -85,13 +61,22 @@ def correct_histories(periods: int, tail_probability: float) -> Histories:
 
 def resampled_sums(values: FloatArray, draws: int) -> FloatArray:
     """Bootstrap sums of `draws` picks from each row of `values`, with the same picks for all."""
-    generator = np.random.default_rng(SEED)
-    sums = np.empty((len(values), REPLICATIONS))
-    batch = max(1, BATCH_ENTRIES // draws)
-    for start in range(0, REPLICATIONS, batch):
-        picks = generator.integers(values.shape[1], size=(min(batch, REPLICATIONS - start), draws))
-        for row, totals in zip(values, sums, strict=True):
-            totals[start : start + batch] = np.einsum("ij->i", row.take(picks, mode="clip"))
+    return np.asarray(_sums_of(np.ascontiguousarray(values), _picks(values.shape[1], draws)))
+
+
+@lru_cache(maxsize=KEPT_PICKS)
+def _picks(choices: int, draws: int) -> NDArray[np.unsignedinteger]:
+    picks = np.random.default_rng(SEED).integers(choices, size=(REPLICATIONS, draws))
+    return picks.T.astype(np.min_scalar_type(choices), order="C")
+
+
+@kernel(nogil=True)
+def _sums_of(values: FloatArray, picks: NDArray[np.unsignedinteger]) -> FloatArray:
+    sums = np.zeros((values.shape[0], picks.shape[1]))
+    for row in range(values.shape[0]):
+        for draw in range(picks.shape[0]):
+            for replication in range(picks.shape[1]):
+                sums[row, replication] += values[row, picks[draw, replication]]
     return sums
 
 

@@ -63,8 +63,8 @@ def predictable_p(violations: BoolArray, var: FloatArray, tail: float, span: int
 
 def _concentration_p(violations: BoolArray, chosen: BoolArray, tail: float, span: int) -> float:
     """The binomial mid-p of so many violations among `chosen`, on their effective number."""
-    if violations.size < FEWEST_PERIODS * span or not violations.any() or not np.ptp(1 * chosen):
+    hits, days = np.count_nonzero(violations), np.count_nonzero(chosen)
+    if violations.size < FEWEST_PERIODS * span or not hits or days in (0, chosen.size):
         return np.nan
-    inside = violations[chosen].sum() / inflation(span, tail)
-    outside = violations[~chosen].sum() / inflation(span, tail)
-    return float(betainc(inside + 0.5, outside + 0.5, chosen.mean()))
+    inside, as_one = np.count_nonzero(violations & chosen), inflation(span, tail)
+    return float(betainc(inside / as_one + 0.5, (hits - inside) / as_one + 0.5, days / chosen.size))

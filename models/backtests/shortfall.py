@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import gammaincc, gammaln, stdtrit
 
+from regimerisk.config.kernels import kernel
 from regimerisk.models.arrays import FloatArray, IntArray
 from regimerisk.models.backtests.coverage import UNDEFINED, Outcome, binomial_probabilities
 from regimerisk.models.backtests.dynamics import FEWEST_PERIODS
@@ -104,7 +105,7 @@ def _excess_moments(var_over_es: FloatArray, tail: float) -> tuple[float, float]
     """
     means = np.maximum(1 - var_over_es, 1e-6)
     dispersions = np.interp(means, *_student_tails(tail))
-    return float(means.mean()), float(np.mean(dispersions * means**2))
+    return float(means.sum() / means.size), float(dispersions @ means**2 / means.size)
 
 
 @lru_cache(maxsize=32)
@@ -130,23 +131,38 @@ def _null_depth_statistics(periods: int, tail: float) -> tuple[FloatArray, Float
 
 
 def _depth_scores(histories: Histories, tail: float) -> FloatArray:
-    mean = histories.total(histories.depth) / histories.periods
+    mean = np.bincount(histories.history, histories.depth, histories.count) / histories.periods
     return np.asarray((mean - tail / 2) / np.sqrt(tail * (1 / 3 - tail / 4) / histories.periods))
 
 
 def _box_pierce(histories: Histories, tail: float) -> FloatArray:
     """NaN without a violation: a constant series would look perfectly autocorrelated."""
-    periods, depth, mean = histories.periods, histories.depth, tail / 2
-    earlier, later, gap = histories.neighbours
-    total = histories.total(depth)
-    variance = (histories.total(depth**2) - 2 * mean * total) / periods + mean**2
-    from_ends = np.stack([histories.period, periods - 1 - histories.period])
-    edge = np.flatnonzero(from_ends.min(axis=0) < LONGEST_LAG)
-    squares = np.zeros(histories.count)
-    for lag in range(1, min(LONGEST_LAG + 1, periods)):
-        first, second = earlier[gap == lag], later[gap == lag]
-        both = np.bincount(histories.history[first], depth[first] * depth[second], histories.count)
-        unpaired = depth[edge] * (from_ends[:, edge] < lag).sum(axis=0)
-        paired = 2 * total - np.bincount(histories.history[edge], unpaired, histories.count)
-        squares += (((both - mean * paired) / (periods - lag) + mean**2) / variance) ** 2
-    return np.where(histories.violations > 0, periods * squares, np.nan)
+    entries = histories.bounds, histories.period, histories.depth
+    return np.asarray(_squared_autocorrelations(*entries, histories.periods, tail / 2))
+
+
+@kernel(nogil=True, error_model="numpy")
+def _squared_autocorrelations(
+    bounds: IntArray, period: IntArray, depth: FloatArray, periods: int, mean: float
+) -> FloatArray:
+    """Each history's sum of them about the promised `mean`, times the number of periods."""
+    statistics = np.zeros(bounds.size - 1)
+    for history in range(statistics.size):
+        start, stop = bounds[history], bounds[history + 1]
+        both, paired = np.zeros(LONGEST_LAG + 1), np.zeros(LONGEST_LAG + 1)
+        for entry in range(start, stop):
+            for earlier in range(entry, start - 1, -1):
+                gap = period[entry] - period[earlier]
+                if gap > LONGEST_LAG:
+                    break
+                both[gap] += depth[entry] * depth[earlier]
+            for lag in range(LONGEST_LAG + 1):
+                partners = int(period[entry] >= lag) + int(period[entry] + lag < periods)
+                paired[lag] += partners * depth[entry]
+        variance = (both[0] - mean * paired[0]) / periods + mean * mean
+        for lag in range(1, min(LONGEST_LAG + 1, periods)):
+            covariance = (both[lag] - mean * paired[lag]) / (periods - lag) + mean * mean
+            statistics[history] += periods * (covariance / variance) ** 2
+        if start == stop:
+            statistics[history] = np.nan
+    return statistics

@@ -263,4 +263,4 @@ def _on_dates(record: Record, dates: NDArray[Any]) -> FloatArray:
 
 
 def _mean(values: NDArray[Any]) -> float:
-    return float(values.mean()) if values.size else np.nan
+    return float(values.sum() / values.size) if values.size else np.nan
