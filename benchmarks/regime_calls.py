@@ -29,15 +29,30 @@ MOST_SWITCHES = 2
 HMM = RISK_MODELS.build("hmm")
 
 
-def likeliest(model: RiskModel, series: PriceSeries) -> pd.Series:
+def probabilities(model: RiskModel, series: PriceSeries) -> pd.DataFrame:
     rows = forecast_risk(model, series, SETTINGS).regime_probabilities
-    return rows.pivot(index="date", columns="regime", values="probability").idxmax(axis=1)
+    return rows.pivot(index="date", columns="regime", values="probability")
+
+
+def likeliest(model: RiskModel, series: PriceSeries) -> pd.Series:
+    return probabilities(model, series).idxmax(axis=1)
 
 
 def ensemble_rule(series: PriceSeries) -> pd.Series:
     forecasts = forecast_risk(RISK_MODELS.build("ensemble"), series, SETTINGS).forecasts
     var = forecasts.set_index("origin_date")["var"]
     return pd.Series(latch((var / var.expanding().median()).to_numpy(), 1.5, 0.95), var.index)
+
+
+def over_hmm_at_equal_shares(sequel: Sequel, calls: pd.Series, turbulence: pd.Series) -> float:
+    """The call's separation over that of `hmm`, when both call as many days turbulent.
+
+    A rule that calls fewer days separates them better for that reason alone. So `hmm` is given the
+    days with its highest probabilities of `turbulence`, as many as the call has.
+    """
+    calls = calls.loc[turbulence.index]
+    highest = turbulence.rank(method="first", ascending=False) <= calls.sum()
+    return score(sequel, calls, highest.astype(int))["over hmm"]
 
 
 def score(sequel: Sequel, regimes: pd.Series, hmm: pd.Series) -> dict[str, float]:
@@ -85,22 +100,27 @@ def grid(markets: list[tuple[PriceSeries, pd.Series]]) -> pd.DataFrame:
 
 
 def main(folder: Path) -> None:
-    rows, tuning = [], []
+    rows, tuning, equal_shares = [], [], []
     for series in load([folder / "ohlc", folder / "world"], "1999-12-31").values():
         started = time.perf_counter()
         calls = {"call": regime_calls(series)}
         print(f"{series.symbol}: called in {1000 * (time.perf_counter() - started):.0f} ms")
-        calls |= {"hmm": likeliest(HMM, series), "jump": likeliest(Jump(), series)}
+        filtered = probabilities(HMM, series)
+        calls |= {"hmm": filtered.idxmax(axis=1), "jump": likeliest(Jump(), series)}
         calls["ensemble's VaR"] = ensemble_rule(series)
         tuning.append((series, calls["hmm"]))
         sequel = Sequel.of(series)
         for (period, (start, end)), name in itertools.product(PERIODS.items(), calls):
             figures = score(sequel, calls[name], calls["hmm"][start:end])
             rows.append({"period": period, "rule": name, "symbol": series.symbol} | figures)
+        for period, (start, end) in PERIODS.items():
+            ratio = over_hmm_at_equal_shares(sequel, calls["call"], filtered[1][start:end])
+            equal_shares.append({"period": period, "over hmm": ratio})
         if "GSPC" in series.symbol:
             print({name: f"{each['2020':].idxmax():%Y-%m-%d}" for name, each in calls.items()})
     scores = pd.DataFrame(rows)
     show("Means over the indices", summary(scores, ["period", "rule"]))
+    show("At equal shares of turbulent days", summary(pd.DataFrame(equal_shares), ["period"]))
     ours = scores.query("rule == 'call' and period == 'All'").drop(columns=["period", "rule"])
     show("The call, by index", ours.set_index("symbol"))
 

@@ -13,6 +13,7 @@ from regimerisk.cli.options import (
     Config,
     DateOrder,
     DecimalMark,
+    Earnings,
     Encoding,
     End,
     Home,
@@ -70,6 +71,7 @@ def book(
     form: OutputFormat = Format.table,
     config: Config = None,
     home: Home = None,
+    earnings: Earnings = None,
 ) -> None:
     """Show the risk of a book of holdings, from stored prices. No result is stored."""
     from regimerisk.config.loading import load_settings, resolve_home
@@ -81,7 +83,7 @@ def book(
     for symbol, quantity in map(_trade, trade or []):
         trades[symbol] = trades.get(symbol, 0.0) + quantity
     folder = resolve_home(home)
-    settings = load_settings(folder, config, data={"end": end and end.date()})
+    settings = load_settings(folder, config, data={"end": end and end.date(), "earnings": earnings})
     name, options = _chosen_book(file, currency, settings)
     given = file_choices(locals())
     given |= {"currency": currency, "symbols": dict(map(_mapping, mappings or []))}

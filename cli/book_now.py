@@ -20,8 +20,9 @@ from regimerisk.models.books.trades import with_trades
 from regimerisk.models.books.valuation import listed
 from regimerisk.models.markets.prices import Prices
 from regimerisk.sql.books import after_last_night
+from regimerisk.sql.earnings import Reports, stored_reports
 from regimerisk.sql.prices import sources_by_symbol
-from regimerisk.sql.warehouse import PUBLISHED_NAME, open_for_reading
+from regimerisk.sql.warehouse import PUBLISHED_NAME, Database, open_for_reading
 
 RECENT_DAYS = 1000
 """Four years. Refitting through decades would take as long as all the rest of the command."""
@@ -81,9 +82,10 @@ def _series_for(
     if not (home / PUBLISHED_NAME).exists():
         raise InputError(f"no prices are stored in {home} yet. {_advice(options)}")
     possible = {*symbols_needed(with_trades(book, trades), options), *other_listings(book)}
+    indices = {*settings.data.indices, *(each.index for each in settings.securities.values())}
 
     def is_common(symbol: str) -> bool:
-        return is_index(symbol) or symbol in settings.data.indices or is_exchange_rate(symbol)
+        return is_index(symbol) or symbol in indices or is_exchange_rate(symbol)
 
     with open_for_reading(home) as database:
         sources = {
@@ -91,7 +93,7 @@ def _series_for(
             for symbol, ranked in sources_by_symbol(database).items()
             if symbol in possible or is_common(symbol)
         }
-        stored = read_series(database, sources, settings)
+        stored = read_series(database, sources, settings, _file_reports(database, settings))
         book = choose_listings(book, stored.prices)
         traded = with_trades(book, trades)
         needed = set(symbols_needed(traded, options))
@@ -105,6 +107,15 @@ def _series_for(
     if held and stored.prices.keys().isdisjoint(held):
         raise InputError(f"no holding's stored prices can be used: {_causes(held, stored)}")
     return stored, book
+
+
+def _file_reports(database: Database, settings: Settings) -> Reports:
+    """The dates of the earnings file that is named now, or else of the last run's."""
+    if not settings.data.earnings:
+        return stored_reports(database, "file")
+    from regimerisk.data.earnings_file import read_earnings
+
+    return read_earnings(settings.data.earnings, settings.files)
 
 
 def _price_notes(book: Book, stored: StoredSeries, options: BookSettings) -> list[str]:

@@ -94,4 +94,5 @@ def check(
     figures = [[name, *(row[name] for row in rows)] for name in table if name not in hidden]
     print_rows(["figure", *table["model"]], figures, form)
     print()
+    rows.sort(key=lambda row: row["tail_probability"])  # the headline VaR's verdict leads
     print_table(["model", "verdict"], [[row["model"], row["verdict"]] for row in rows])

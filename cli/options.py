@@ -16,6 +16,9 @@ Home = Annotated[
         metavar="DIR", help="The warehouse's folder; else REGIMERISK_HOME or ~/.regimerisk."
     ),
 ]
+Earnings = Annotated[
+    str | None, typer.Option(metavar="FILE", help="Earnings dates, as symbol,date,time.")
+]
 Config = Annotated[
     str | None,
     typer.Option(metavar="FILE", help="A TOML config file; else regimerisk.toml in the home."),

@@ -90,7 +90,7 @@ def print_summary(summary: "Summary") -> None:
     print(without_controls(summary.headline))
     if note := summary.morning:
         _print_lists([note.actions])
-        _print_lists([*note.markets, *note.books], note.sources)
+        _print_lists([*note.markets, *note.earnings, *note.books], note.sources)
         _print_lists([note.changes])
     for table in summary.tables:
         print("\n" + printable(table.title))

@@ -13,6 +13,7 @@ from regimerisk.cli.options import (
     Config,
     DateOrder,
     DecimalMark,
+    Earnings,
     Encoding,
     End,
     Era,
@@ -80,9 +81,11 @@ def run(
     wide: Wide = False,
     signed: Signed = False,
     known_prices: KnownPrices = None,
+    earnings: Earnings = None,
 ) -> None:
     """Ingest, validate, calibrate, backtest and store. Prices come from Yahoo by default."""
     from regimerisk.config.loading import resolve_home
+    from regimerisk.data.earnings_file import read_earnings
     from regimerisk.tasks.book_inputs import read_books
     from regimerisk.tasks.plan import make_plan
 
@@ -94,6 +97,7 @@ def run(
         "files": files or None,
         "books": [str(Path(path).expanduser().absolute()) for path in book or []] or None,
         "currency": currency,
+        "earnings": earnings and str(Path(earnings).expanduser().absolute()),
     }
     if replay:
         if any(value is not None for key, value in parameters.items() if key != "config"):
@@ -103,6 +107,8 @@ def run(
     settings = make_plan(folder, **parameters).settings
     _check_files(settings.data.prices)
     # A bad file is refused now, before the wait for a Prefect server.
+    if settings.data.earnings:
+        read_earnings(settings.data.earnings, settings.files)
     named = [Path(path).stem for path in book or []]
     read_books(folder, settings, files | {"currency": currency}, named, print_note)
     _run_flow(folder, "pipeline", parameters | {"full": full})

@@ -58,6 +58,8 @@ def _read(path: Path) -> dict[str, Any]:
     folder = path.parent
     if settings.data.prices:
         values["data"]["prices"] = [folder / each.expanduser() for each in settings.data.prices]
+    if earnings := settings.data.earnings:
+        values["data"]["earnings"] = folder / earnings.expanduser()
     if rates := settings.portfolio.riskless_file:
         values["portfolio"]["riskless_file"] = folder / rates.expanduser()
     for name, book in settings.books.items():

@@ -74,6 +74,12 @@ class DataSettings(Options):
         description="Whether a Yahoo run may send the ISIN, CUSIP, SEDOL or name of a holding that "
         "has no ticker to Yahoo's search.",
     )
+    earnings: Path | None = Field(
+        None,
+        description="A file of earnings dates, with the columns symbol, date and time. Each run "
+        "reads it afresh.",
+        examples=["earnings.csv"],
+    )
 
     def start_from(self, source: str) -> dt.date | None:
         """The first date used of that source's prices. None uses them all."""
@@ -380,6 +386,12 @@ class SecuritySettings(Options):
         {},
         description="New shares for each old one, by the first session in the new shares, such as "
         "{ 2024-06-10 = 10 }.",
+    )
+    index: str | None = Field(
+        None,
+        description='The home index that helps to forecast it, or "" for none. By default a '
+        "stock has the broad index of its exchange's country.",
+        examples=["^IXIC"],
     )
 
     @model_validator(mode="before")

@@ -1,6 +1,6 @@
 """Validated closes as the engines' series, each with its record and its prices as traded."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from regimerisk.data.securities import describe
 from regimerisk.data.splits import Closes, ClosesBySymbol
 from regimerisk.data.validation import Validation
 from regimerisk.models.arrays import FloatArray
+from regimerisk.models.markets.calendar import Days
 from regimerisk.models.markets.prices import Kind, PriceSeries
 from regimerisk.models.markets.securities import Security
 
@@ -22,28 +23,34 @@ def price_series(
     price_factors: Mapping[str, float] | None = None,
     records: Mapping[str, Security] | None = None,
     source: str = "file",
+    with_volumes: Container[str] | None = None,
 ) -> Iterator[PriceSeries]:
     """Each usable series, on its own sessions.
 
     `rows` is the price frame that was validated, which gives each series its quotes. If it is on
     the stored scale, `price_factors` has what turns a symbol's closes into its source's. A symbol
-    that `records` lacks is known by its shape and by `data`.
+    that `records` lacks is known by its shape and by `data`. Stocks are given their volumes,
+    or only those that are in `with_volumes`.
     """
     dates, records = validation.closes.index, records or {}
     calendars = calendars_of(records, data.calendars)
     given = None if rows is None else ClosesBySymbol(rows)
+    traded_volumes = None if rows is None else rows["volume"].to_numpy()
     for name, closes in validation.closes.items():
         symbol, closes = str(name), closes.dropna()
         record = records.get(symbol) or describe(symbol, Settings(data=data))
         calendar = calendar_name(symbol, calendars)
         ranges = validation.log_ranges.get(symbol)
-        last_quote = quotes = None
+        last_quote = quotes = volumes = None
         if given and record.kind != "exchange_rate":
             own = given.of(symbol)
             traded = _as_traded(own, closes.index, record) * (price_factors or {}).get(symbol, 1.0)
             last_quote = None if np.isnan(traded[-1]) else float(traded[-1])
             if _has_quotes(own, record, source):
                 quotes = _on_dates_of(closes, traded)
+            is_wanted = with_volumes is None or symbol in with_volumes
+            if is_wanted and traded_volumes is not None and record.kind in ("stock", None):
+                volumes = _volumes(own.days, traded_volumes[own.rows], closes.index)
         yield PriceSeries(
             symbol,
             closes,
@@ -54,6 +61,7 @@ def price_series(
             last_quote=last_quote,
             quotes=quotes,
             security=record,
+            volumes=volumes,
         )
 
 
@@ -66,8 +74,19 @@ def _as_traded(own: Closes, dates: pd.Index, record: Security) -> FloatArray:
         at = np.minimum(np.searchsorted(own.days, days), len(own.days) - 1)
         traded = np.where(own.days[at] == days, own.close[at], np.nan)
     for event in record.events:
-        traded[: np.searchsorted(days, np.datetime64(event.date))] *= event.closes_divided_by
+        if event.kind == "split":
+            traded[: np.searchsorted(days, np.datetime64(event.date))] *= event.closes_divided_by
     return traded
+
+
+def _volumes(days: Days, volumes: FloatArray, dates: pd.Index) -> pd.Series | None:
+    """On those of `dates` that have one. Sources write zero for a volume that they don't know."""
+    if len(days) != len(dates):
+        volumes = volumes[np.searchsorted(days, dates.to_numpy().astype("datetime64[D]"))]
+    known = np.isfinite(volumes) & (volumes > 0)
+    if known.all():
+        return pd.Series(volumes, dates, copy=False)
+    return pd.Series(volumes[known], dates[known], copy=False) if known.any() else None
 
 
 def _has_quotes(own: Closes, record: Security, source: str) -> bool:

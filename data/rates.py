@@ -12,7 +12,7 @@ from regimerisk.data.files.formats import read_table
 from regimerisk.data.files.numbers import holds_numbers, without_percent_signs
 from regimerisk.data.files.roles import find_date_column
 from regimerisk.data.files.rows import read_rows
-from regimerisk.data.files.table import UNSTATED, OptionError
+from regimerisk.data.files.table import UNSTATED, read_with_needed_options
 
 LOWEST_PERCENT, HIGHEST_PERCENT = -10.0, 100.0
 _USUAL_BILL_DAYS = 91
@@ -37,7 +37,7 @@ def read_rates(
     Discount rates are converted, and `notes` then gains a sentence that says so.
     """
     path = Path(path).expanduser()
-    rates = _read_as_stated(path, stated)
+    rates = read_with_needed_options(lambda options: _read_rates(path, options), stated)
     words = re.findall(r"[A-Z0-9]+", f"{rates.name} {path.stem}".upper())
     series = next((word for word in words if word in _BILL_DAYS), "")
     if basis == "yield" or (basis == "auto" and not series):
@@ -64,27 +64,6 @@ def _bill_yields(path: Path, discounts: pd.Series, days: int) -> pd.Series:
             "is a yield of 100% a year or more. Check portfolio.riskless_basis."
         )
     return prices**-rolls - 1
-
-
-def _read_as_stated(path: Path, stated: FileSettings) -> pd.Series:
-    """The file's rates, named as their column is.
-
-    What is `stated` may be meant for the price files, so each choice is taken only when the
-    rates can't be read without it, and the refusal asks for it.
-    """
-    taken: dict[str, object] = {}
-    while True:
-        try:
-            return _read_rates(path, FileSettings.model_validate(taken))
-        except OptionError as error:
-            asked = {
-                key: value
-                for key, value in stated.model_dump(exclude_defaults=True).items()
-                if key not in taken and key in error.options
-            }
-            if not asked:
-                raise
-            taken |= asked
 
 
 def _read_rates(path: Path, stated: FileSettings) -> pd.Series:

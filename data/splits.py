@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from regimerisk.models.arrays import FloatArray
+from regimerisk.models.arrays import FloatArray, IntArray
 from regimerisk.models.markets.calendar import Days
 from regimerisk.models.markets.securities import Security
 
@@ -28,6 +28,8 @@ class Closes:
     days: Days
     close: FloatArray
     adjusted: FloatArray
+    rows: IntArray
+    """Their positions in the price frame."""
 
 
 class ClosesBySymbol:
@@ -49,7 +51,7 @@ class ClosesBySymbol:
             days, from_end = np.unique(days[::-1], return_index=True)
             at = at[::-1][from_end]
         close, adjusted = (_usable(prices[at]) for prices in self._prices)
-        return Closes(days, close, adjusted)
+        return Closes(days, close, adjusted, at)
 
 
 def _usable(prices: FloatArray) -> FloatArray:

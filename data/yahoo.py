@@ -3,7 +3,8 @@
 import datetime as dt
 import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import cycle
@@ -112,8 +113,7 @@ def fetch_yahoo(
         )
         for symbol in symbols
     ]
-    with _one_fetch:
-        _configure(cache_folder)
+    with using_yfinance(cache_folder):
         histories, errors = _update_all(wanted, held, session or default_session())
     failures = {symbol: str(error) for symbol, error in errors.items()}
     for symbol in failures.keys() & held.keys():
@@ -165,6 +165,14 @@ def _update_all(
     return histories, errors
 
 
+@contextmanager
+def using_yfinance(cache_folder: Path) -> Iterator[None]:
+    """Have yfinance to oneself, with its caches in that folder."""
+    with _one_fetch:
+        _configure(cache_folder)
+        yield
+
+
 def _configure(cache_folder: Path) -> None:
     import yfinance
     from yfinance import cache
@@ -214,7 +222,7 @@ def _attempt(wanted: Wanted, start: dt.date, end: dt.date | None, session: Any) 
     YfData.cache_get.cache_clear()  # it keeps error replies too, so a retry would send nothing
     ticker = None
     try:
-        ticker = yfinance.Ticker(_escaped(symbol), session=session)
+        ticker = yfinance.Ticker(escaped(symbol), session=session)
         # Always up to today: closes allow for all later splits, but a reply lists only its own.
         bars = ticker.history(start=start.isoformat(), auto_adjust=False, keepna=True)
         metadata = ticker.history_metadata
@@ -251,7 +259,7 @@ def _attempt(wanted: Wanted, start: dt.date, end: dt.date | None, session: Any) 
     return History(prices, listed, notes, null_days, security, opening)
 
 
-def _escaped(symbol: str) -> str:
+def escaped(symbol: str) -> str:
     """`symbol` as one segment of a URL's path, where yfinance puts it unescaped."""
     return quote(symbol.upper(), safe="^=&")
 
@@ -309,7 +317,7 @@ def _status(symbols: Sequence[str], session: Any) -> int:
         time.sleep(wait)
         try:
             reply = session.get(
-                _CHART_URL + _escaped(symbol),
+                _CHART_URL + escaped(symbol),
                 params={"range": "1d", "interval": "1d"},
                 timeout=PROBE_TIMEOUT,
             )

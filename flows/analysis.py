@@ -9,6 +9,7 @@ from regimerisk.sql.runs import Run
 from regimerisk.sql.securities import store_securities
 from regimerisk.tasks.books import measure_books
 from regimerisk.tasks.compute import backtest_var, calibrate, rebalance
+from regimerisk.tasks.earnings_forecasts import keep_earnings_effects
 from regimerisk.tasks.jobs import Jobs, make_jobs
 from regimerisk.tasks.plan import Plan
 from regimerisk.tasks.pre_open import keep_pre_open, submit_pre_open
@@ -42,6 +43,7 @@ def analyse(run: Run, plan: Plan, snapshot: Snapshot, full: bool) -> Market:
         call_regimes(quote(run), quote(jobs.risk))
         store_backtests(quote(run), tables)
         keep_pre_open(run, pre_open)
+    keep_earnings_effects(run, jobs.risk)
     return market
 
 

@@ -13,6 +13,7 @@ from regimerisk.tasks.alerts import raise_alerts
 from regimerisk.tasks.artifacts import publish_artifacts
 from regimerisk.tasks.book_inputs import read_books
 from regimerisk.tasks.book_record import keep_record
+from regimerisk.tasks.earnings import load_earnings
 from regimerisk.tasks.lifecycle import open_run
 from regimerisk.tasks.needs import ingest_with_needs
 from regimerisk.tasks.plan import make_plan
@@ -40,6 +41,7 @@ def pipeline(
     files: dict[str, Any] | None = None,
     books: list[str] | None = None,
     currency: str | None = None,
+    earnings: str | None = None,
 ) -> str:
     """Load and check prices, calibrate the models, run the backtests and store the results.
 
@@ -58,6 +60,7 @@ def pipeline(
         books: Holdings files to measure too, on the worker's machine. Each is named by its stem.
         currency: Into which portfolios, strategies and books are converted, as data.currency. It
             replaces the currency of those books, or with none, of the config's.
+        earnings: A file of earnings dates, on the worker's machine, as data.earnings.
     """
     folder = resolve_home(home)
     plan = make_plan(
@@ -73,13 +76,15 @@ def pipeline(
         files=files,
         books=books,
         currency=currency,
+        earnings=earnings,
     )
     if not full and (later_run := overtaking_run(folder, plan)):
         return later_run
     with open_run(folder, "pipeline", plan.as_json(), plan.settings.alerts) as run:
         held = read_books(folder, plan.settings, files)
         ingested, held = ingest_with_needs(run, plan.settings, held, refetch=full)
-        snapshot = take_snapshot(run, plan.settings, ingested, held)
+        load_earnings(run, plan.settings, ingested, held)
+        snapshot = take_snapshot(run, plan.settings, ingested, held, with_earnings=True)
         book_prices = None
         if full or not reuse_identical_run(run, plan, snapshot):
             book_prices = analyse(run, plan, snapshot, full).book_prices

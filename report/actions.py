@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from regimerisk.models.backtests.verdict import is_failing
 from regimerisk.report.books import doubt_words, is_doubtful, limit_words, over_limit
 from regimerisk.report.facts import Facts
 from regimerisk.report.notes import data_notes
@@ -83,12 +84,12 @@ def _data_errors(facts: Facts) -> list[str]:
 
 def _failing(facts: Facts) -> Iterator[str]:
     for book, _, _ in facts.books:
-        if (book.verdict or "").startswith("fails"):
+        if is_failing(book.verdict or ""):
             yield f"Book {book.name}: its VaR fails the replayed backtest."
     pre_open = {symbol: each.verdict for symbol, each in facts.pre_open.items()}
     places = []
     for label, verdicts in (("", facts.verdicts), ("pre-open on ", pre_open)):
-        failing = [s for s in facts.risks if verdicts.get(s, "").startswith("fails")]
+        failing = [s for s in facts.risks if is_failing(verdicts.get(s, ""))]
         if failing:
             count = f" ({len(failing):,} of {len(verdicts):,} series)" * (len(failing) > 3)
             places.append(f"{label or 'on '}{some(failing[:3], len(failing))}{count}")

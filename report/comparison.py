@@ -47,6 +47,7 @@ _KEYS = _ESTABLISHED_KEYS | {
     "pre_open_forecasts": ("symbol", "model", "tail_probability", "origin_date"),
     "pre_open_backtests": _FORECAST,
     "regimes": ("symbol", "model", "date"),
+    "earnings_forecasts": _FORECAST,
     "regime_scorecards": ("symbol", "model"),
     "regime_outcomes": ("symbol", "model", "regime"),
     "next_trades": ("universe", "strategy", "symbol"),
@@ -130,6 +131,8 @@ def _stored_by(
     if view in _COMMENTARY:
         return {}
     names = [name for name in columns if name not in _EXPLANATIONS]
+    if view == "books":  # its verdict only puts those of book_risk into words
+        names.remove("verdict")
     counts = ", ".join(f'count("{name}")' for name in names)
     [(n_rows, *n_values)] = database.rows(
         f"SELECT count(*), {counts} FROM {view} WHERE run_id = ?", run_id

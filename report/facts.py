@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from regimerisk.data.symbols import is_index
+from regimerisk.models.backtests.verdict import headline_first, is_failing
 from regimerisk.report.calls import Regime, current_regimes, has_rows
 from regimerisk.report.every_origin import backtest_columns
 from regimerisk.report.next_risk import Risk, next_risk, riskiest_first
@@ -17,6 +18,12 @@ MOST_CHARTED = 4
 MOST_MARKETS = 6
 MOST_ROWS = 200
 MOST_DAYS = 7560  # thirty years of closes in a chart
+# From var_backtests, since the views of an earlier release's warehouse lack headline_verdict.
+HEADLINE_CELLS = """SELECT symbol, model, verdict AS headline, horizon_days, tail_probability
+    FROM var_backtests WHERE run_id = $1
+    QUALIFY row_number() OVER (
+        PARTITION BY symbol, model ORDER BY horizon_days, tail_probability
+    ) = 1"""
 
 
 class Tested(NamedTuple):
@@ -65,8 +72,20 @@ class Facts:
     @cached_property
     def verdicts(self) -> dict[str, str]:
         """The first model's, by symbol."""
-        query = "SELECT symbol, verdict FROM model_verdicts WHERE run_id = $1 AND model = $2"
-        return dict(self.rows(query, self.models[0])) if self.models else {}
+        return {
+            symbol: words
+            for (symbol, model), words in self.model_verdicts.items()
+            if model == self.models[0]
+        }
+
+    @cached_property
+    def model_verdicts(self) -> dict[tuple[str, str], str]:
+        """By symbol and model, with the headline cell's verdict first."""
+        rows = self.rows(
+            f"""SELECT symbol, model, headline, horizon_days, tail_probability, verdict
+            FROM model_verdicts JOIN ({HEADLINE_CELLS}) USING (symbol, model) WHERE run_id = $1"""
+        )
+        return {(symbol, model): headline_first(*verdicts) for symbol, model, *verdicts in rows}
 
     @cached_property
     def markets(self) -> list[str]:
@@ -113,4 +132,6 @@ class Facts:
 def judged(verdict: str) -> Text:
     """A verdict or a Basel light, in its tone."""
     tones: dict[str, Tone] = {"passes": "good", "green": "good", "fails": "bad", "red": "bad"}
+    if is_failing(verdict):
+        return Text(verdict, "bad")
     return Text(verdict, tones.get(verdict.split()[0].rstrip(",:"), "warn"))

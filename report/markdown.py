@@ -3,6 +3,7 @@
 import re
 
 from regimerisk.data.symbols import is_index
+from regimerisk.models.backtests.verdict import is_failing
 from regimerisk.report.books import book_notes, book_tables, book_title
 from regimerisk.report.facts import Facts
 from regimerisk.report.stored_books import THE_BOOKS, stored_books
@@ -47,7 +48,7 @@ def pages(database: Database, run_id: str) -> dict[str, str]:
     summary = summarise(database, run_id)
     parts = [f"## {escape(summary.headline)}"]
     if note := summary.morning:
-        parts += map(_bullets, (note.actions, *note.markets, *note.books))
+        parts += map(_bullets, (note.actions, *note.markets, *note.earnings, *note.books))
         parts += [*map(escape, note.sources), _bullets(note.changes)]
     parts += map(table_markdown, summary.tables)
     parts.append("\n".join(f"- {escape(note)}" for note in summary.notes[:MOST_ROWS]))
@@ -87,16 +88,18 @@ def _findings(database: Database, run_id: str) -> Table:
 
 def _verdicts(database: Database, run_id: str) -> str:
     rows = database.rows(
-        """SELECT symbol, coalesce(rank::VARCHAR, '-'), model, verdict FROM model_verdicts
+        """SELECT symbol, coalesce(rank::VARCHAR, '-'), model FROM model_verdicts
         WHERE run_id = ? ORDER BY symbol, rank, model""",
         run_id,
     )
+    words = Facts(database, run_id).model_verdicts
+    rows = [(symbol, rank, model, words[symbol, model]) for symbol, rank, model in rows]
     columns = ("symbol", "rank by loss", "model", "verdict")
     title = "Backtests, over all horizons and tails"
     if len(rows) <= MOST_BACKTESTS:
         return table_markdown(Table(title, columns, rows))
     title += f" ({MOST_BACKTESTS} of {len(rows):,} rows: indices, then those that fail)"
-    rows.sort(key=lambda row: (not is_index(row[0]), not (is_index(row[0]) or "fails:" in row[3])))
+    rows.sort(key=lambda row: (not is_index(row[0]), not (is_index(row[0]) or is_failing(row[3]))))
     tables = [verdict_counts(database, run_id), Table(title, columns, rows[:MOST_BACKTESTS])]
     return "\n\n".join([*map(table_markdown, tables), escape(THE_REST)])
 

@@ -1,11 +1,12 @@
 """The morning note, which leads the summary, the artifact and the report."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from regimerisk.report.actions import actions
 from regimerisk.report.books import book_title, is_doubtful, outlook_words, over_limit, var_words
 from regimerisk.report.calls import Regime
+from regimerisk.report.earnings import coming_reports, unknown_dates
 from regimerisk.report.facts import Facts
 from regimerisk.report.news import what_changed
 from regimerisk.report.stored_books import MOST_BOOKS, THE_BOOKS
@@ -21,11 +22,15 @@ class MorningNote:
     books: list[Bullets]
     sources: list[str]
     changes: Bullets
+    earnings: list[Bullets] = field(default_factory=list)
 
 
 def morning_note(facts: Facts) -> MorningNote:
     markets = [_market(facts, symbol) for symbol in facts.markets]
-    return MorningNote(actions(facts), markets, _books(facts), _sources(facts), what_changed(facts))
+    sources = _sources(facts) + unknown_dates(facts)
+    return MorningNote(
+        actions(facts), markets, _books(facts), sources, what_changed(facts), coming_reports(facts)
+    )
 
 
 def age(regime: Regime) -> str:

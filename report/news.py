@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from regimerisk.models.backtests.verdict import is_failing
 from regimerisk.report.books import amount, cell_name, headline_risk, money
 from regimerisk.report.changes import book_changes, input_changes
 from regimerisk.report.facts import Facts, judged
@@ -87,6 +88,8 @@ def _tests(before: Facts, now: Facts) -> Iterator[Text]:
 
 
 def _gist(verdict: str) -> str:
+    if is_failing(verdict):
+        return "fails"
     return "too few" if verdict.startswith("too few") else verdict.partition(" ")[0].rstrip(":,")
 
 

@@ -21,7 +21,7 @@ def data_notes(database: Database, run_id: str) -> list[str]:
         """SELECT symbol, action, detail FROM quality_findings
         WHERE run_id = ? AND (action IN ('set_aside', 'skipped') OR rule IN (
             'not_loaded', 'conflicts_with_stored', 'files_disagree', 'sources_disagree',
-            'discount_rates', 'yields_not_prices', 'pegged_price'
+            'discount_rates', 'yields_not_prices', 'pegged_price', 'earnings_dates'
         ))
         ORDER BY rule <> 'yields_not_prices', symbol NULLS FIRST, detail""",
         run_id,

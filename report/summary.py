@@ -8,7 +8,7 @@ from regimerisk.report.currencies import (
     universe_currency,
 )
 from regimerisk.report.every_origin import backtest_columns
-from regimerisk.report.facts import Facts
+from regimerisk.report.facts import HEADLINE_CELLS, Facts
 from regimerisk.report.morning import MorningNote, morning_note
 from regimerisk.report.notes import run_notes
 from regimerisk.report.tables import Table, interval, level, percent, ratio, shortened
@@ -130,18 +130,21 @@ def _backtests(facts: Facts) -> Table:
 
 def verdict_counts(database: Database, run_id: str) -> Table:
     rows = database.rows(
-        """SELECT model, avg(rank), count(*) FILTER (rank = 1),
-            count(*) FILTER (verdict LIKE 'passes%'), count(*) FILTER (verdict LIKE 'fails%'),
-            count(*) FILTER (verdict LIKE 'too few%')
-        FROM model_verdicts WHERE run_id = ? GROUP BY model ORDER BY 2, 1""",
+        f"""SELECT min(horizon_days), min(tail_probability), model, avg(rank),
+            count(*) FILTER (rank = 1), count(*) FILTER (headline LIKE 'passes%'),
+            count(*) FILTER (headline LIKE 'fails%'), count(*) FILTER (headline LIKE 'too few%'),
+            count(*) FILTER (verdict LIKE 'fails%')
+        FROM model_verdicts JOIN ({HEADLINE_CELLS}) USING (symbol, model)
+        WHERE run_id = $1 GROUP BY model ORDER BY avg(rank), model""",
         run_id,
     )
+    cell = f"{rows[0][0]}-day {level(rows[0][1])}" if rows else "headline"
     return Table(
-        "Series by verdict, over all horizons and tails",
-        ("model", "mean rank", "best on", "passes on", "fails on", "too short to judge"),
+        f"Series by verdict on the {cell} VaR, and over all horizons and tails",
+        ("model", "mean rank", "best on", "passes on", "fails on", "too short", "fails overall"),
         [
             (model, f"{rank:.1f}" if rank else "-", *(f"{count:,}" for count in counts))
-            for model, rank, *counts in rows
+            for _, _, model, rank, *counts in rows
         ],
     )
 

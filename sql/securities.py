@@ -3,7 +3,7 @@
 import datetime as dt
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, fields, replace
+from dataclasses import fields, replace
 from typing import Any
 
 import pandas as pd
@@ -17,7 +17,7 @@ _ORIGINS = [f"{fact}_origin" for fact in FACTS]
 _EVENT = [field.name for field in fields(Event)]
 _STATED_EVENT = ["date", "kind", "ratio", "time", "known_since"]
 _NUMBERS = ("multiplier", "unit_size", "ratio", "closes_divided_by")
-_DAYS = ("date", "known_since")
+_DAYS = ("date", "known_since", "last_date", "withdrawn_on")
 _FURTHEST_REDATING = dt.timedelta(days=30)
 
 
@@ -104,7 +104,10 @@ def store_given(run: Run, records: Iterable[Security]) -> None:
     records = sorted(records, key=lambda record: record.symbol)
     store_parts(run, "securities", _fact_table(records).assign(from_holdings=False))
     events = _event_table(records)
-    store_parts(run, "security_events", events, events["date"].dt.year // 10)
+    # Reports are cut by quarter, so that a night's new dates rewrite few of the old ones.
+    dates, is_split = events["date"].dt, (events["kind"] == "split").astype(bool)
+    parts = (4 * dates.year + dates.quarter).mask(is_split, dates.year // 10)
+    store_parts(run, "security_events", events, parts)
 
 
 def store_securities(run: Run, records: Iterable[Security]) -> None:
@@ -125,7 +128,8 @@ def given_securities(database: Database, run_id: str) -> dict[str, Security]:
     """The records that a run's prices were given. Runs of releases before 0.3.0 kept none."""
     events = defaultdict(list)
     query = f"""SELECT symbol, {", ".join(_EVENT)} FROM store.run_parts
-        JOIN store.security_events USING (key) WHERE run_id = ? ORDER BY date, kind"""
+        JOIN store.security_events USING (key) WHERE run_id = ?
+        ORDER BY date, kind, known_since NULLS FIRST, withdrawn_on"""
     for symbol, *values in database.rows(query, run_id):
         events[symbol].append(Event(*values))
     query = f"""SELECT symbol, {", ".join([*FACTS, *_ORIGINS])} FROM store.run_parts
@@ -155,7 +159,7 @@ def _fact_table(records: Iterable[Security]) -> pd.DataFrame:
 
 
 def _event_table(records: Iterable[Security]) -> pd.DataFrame:
-    rows = [{"symbol": each.symbol, **asdict(event)} for each in records for event in each.events]
+    rows = [{"symbol": each.symbol, **vars(event)} for each in records for event in each.events]
     return _table(rows, ["symbol", *_EVENT])
 
 

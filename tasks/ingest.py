@@ -37,7 +37,7 @@ class Ingested:
     """Why a symbol could not be loaded."""
     conflicts: tuple[Conflict, ...] = ()
     for_books: tuple[str, ...] = ()
-    """More symbols of the run's source, which only its books use."""
+    """More symbols of the run's source, which only its books use, or its stocks as home indices."""
 
 
 def _worth_retrying(task: Any, task_run: Any, state: Any) -> bool:

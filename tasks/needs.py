@@ -1,11 +1,12 @@
 """The series that a run loads beside its own symbols: holdings, exchange rates and home indices."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
 from prefect.utilities.annotations import quote
 
 from regimerisk.config.settings import BookSettings, Settings
+from regimerisk.data.home_indices import home_index, spelt_as_in
 from regimerisk.data.securities import describe
 from regimerisk.data.symbols import DEFAULT_SYMBOLS, is_exchange_rate
 from regimerisk.models.books.book import Book, Holding
@@ -13,12 +14,14 @@ from regimerisk.models.books.needs import other_listings, symbols_needed
 from regimerisk.models.markets.currencies import DOLLAR, main_unit, rate_symbol
 from regimerisk.models.markets.securities import Security
 from regimerisk.sql.book_record import open_holdings
+from regimerisk.sql.prices import stored_symbols
 from regimerisk.sql.runs import Run
 from regimerisk.sql.securities import stated_securities
 from regimerisk.sql.warehouse import Warehouse
 from regimerisk.tasks.book_inputs import book_options
 from regimerisk.tasks.ingest import Ingested, ingest
 from regimerisk.tasks.listings import looked_up, with_chosen_listings
+from regimerisk.tasks.subjects import forecast_or_held
 
 _WORLD_INDEX = "^GSPC"  # for a holding whose country has no index that is known
 
@@ -38,7 +41,7 @@ def ingest_with_needs(
     ingested = ingest(quote(run), quote(settings), refetch=refetch, for_books=quote(expected))
     books = with_chosen_listings(run, settings, books, ingested)
     if settings.data.source != "yahoo":
-        return ingested, books
+        return _with_stored_indices(run.warehouse, settings, ingested, books), books
     needed = needed_symbols(run.warehouse, settings, books)
     if set(needed) - {*ingested.symbols["yahoo"], *ingested.for_books}:
         return ingest(quote(run), quote(settings), refetch=refetch, for_books=quote(needed)), books
@@ -49,7 +52,8 @@ def needed_symbols(
     warehouse: Warehouse, settings: Settings, books: Mapping[str, Book]
 ) -> tuple[str, ...]:
     """By what the config and the source have stated so far, and else by each symbol's shape."""
-    if not (books or settings.data.currency):
+    forecast = forecast_or_held(settings, _own_symbols(settings), books)
+    if not (forecast or books or settings.data.currency):
         return ()
     stated = stated_securities(warehouse, settings.data.source)
     needs = list(_books_to_price(warehouse, settings, books))
@@ -59,13 +63,36 @@ def needed_symbols(
     symbols = {name for book, options in needs for name in symbols_needed(book, options, records)}
     for book in books.values():
         securities = (each.symbol for each in book.holdings if each.kind == "security")
-        symbols.update(_home_index(records[symbol]) for symbol in securities)
+        symbols.update(_proxy_index(records[symbol]) for symbol in securities)
+    if settings.data.source == "yahoo":
+        symbols.update(_home_indices(forecast, settings, stated))
     if currency := settings.data.currency:
         units = {records[symbol].currency for symbol in converted}
         currencies = {currency, *(main_unit(unit)[0] for unit in units if unit)}
         if len(currencies) > 1:
             symbols.update(map(rate_symbol, currencies - {DOLLAR}))
     return tuple(sorted(symbols))
+
+
+def _home_indices(
+    symbols: Iterable[str], settings: Settings, stated: Mapping[str, Security]
+) -> set[str]:
+    records = (describe(symbol, settings, stated.get(symbol)) for symbol in symbols)
+    return {index for record in records if (index := home_index(record, settings))}
+
+
+def _with_stored_indices(
+    warehouse: Warehouse, settings: Settings, ingested: Ingested, books: Mapping[str, Book]
+) -> Ingested:
+    """With the stocks' home indices, from whichever of the source's loads stored them."""
+    source = settings.data.source
+    own = ingested.symbols[source]
+    stocks = forecast_or_held(settings, own, books)
+    if not (wanted := _home_indices(stocks, settings, stated_securities(warehouse, source))):
+        return ingested
+    stored = set(stored_symbols(warehouse, source))
+    found = {name for index in wanted if (name := spelt_as_in(index, stored))}
+    return replace(ingested, for_books=tuple(sorted(found.union(ingested.for_books) - set(own))))
 
 
 def _books_to_price(
@@ -100,7 +127,7 @@ def _converted_symbols(settings: Settings) -> set[str]:
     return held & own
 
 
-def _home_index(record: Security) -> str:
+def _proxy_index(record: Security) -> str:
     """The main index of a holding's country, which can be its proxy."""
     return (record.market and record.market.home_index) or _WORLD_INDEX
 

@@ -104,9 +104,14 @@ def make_study_plan(
 
 
 def _data_choices(
-    source: str | None = None, prices: list[str] | None = None, **others: Any
+    source: str | None = None,
+    prices: list[str] | None = None,
+    earnings: str | None = None,
+    **others: Any,
 ) -> dict[str, Any]:
     """A source that is chosen replaces the config file's, files and all."""
+    if earnings:
+        others["earnings"] = Path(earnings).expanduser().resolve()
     if prices:
         paths = [Path(path).expanduser().resolve() for path in prices]
         return others | {"source": source or "file", "prices": paths}

@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from regimerisk.config.errors import InputError
-from regimerisk.config.settings import RiskSettings
+from regimerisk.config.settings import RiskSettings, Settings
+from regimerisk.data.home_indices import home_index
 from regimerisk.models.markets.prices import PriceSeries
 from regimerisk.models.risk.fixed_portfolio import portfolio_series
 from regimerisk.models.risk.interface import RiskModel
@@ -11,9 +14,10 @@ from regimerisk.sql.results import generation, known_blocks
 from regimerisk.sql.runs import Run
 from regimerisk.tasks.conversion import Conversion
 from regimerisk.tasks.plan import Plan
-from regimerisk.tasks.validate import Market
+from regimerisk.tasks.validate import Market, add_findings
 
 MOST_SERIES_UNASKED = 50
+_LONGEST_HOLIDAY = np.timedelta64(10, "D")
 
 
 @dataclass(frozen=True)
@@ -55,7 +59,25 @@ def risk_jobs(
             skipped.append((symbol, f"no forecast, as {why}"))
             continue
         jobs.append(RiskJob(symbol, each, plan.models, settings, current, known))
+    lacking = ((job.symbol, _lack_of_index(job.series, plan.settings)) for job in jobs)
+    add_findings(run, "no_home_index", "kept", [each for each in lacking if each[1]], "info")
     return jobs
+
+
+def _lack_of_index(series: PriceSeries, settings: Settings) -> str:
+    """Why a stock is forecast without its home index. It is empty if nothing is lacking."""
+    if not series.may_be_stock:
+        return ""
+    if series.index:
+        last = series.index.days[-1]
+        is_behind = series.days[-1] - last > _LONGEST_HOLIDAY
+        return f"its home index, {series.index.symbol}, ends on {last}" if is_behind else ""
+    if name := home_index(series.record, settings):
+        return f"it is forecast without its home index, as {name} has no usable prices"
+    options = settings.securities.get(series.symbol)
+    if options and options.index == "":
+        return ""
+    return "it is forecast without a home index, as none is known; state its index in [securities]"
 
 
 def _risk_symbols(plan: Plan, market: Market, skipped: list[tuple[str | None, str]]) -> list[str]:

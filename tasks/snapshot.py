@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from regimerisk.config.settings import Settings
+from regimerisk.data.earnings import with_reports
 from regimerisk.data.frames import DATE_TYPE, Conflict
 from regimerisk.data.rates import read_rates
 from regimerisk.data.securities import describe_stored
@@ -15,6 +16,7 @@ from regimerisk.models.arrays import digest
 from regimerisk.models.books.book import Book
 from regimerisk.models.markets.securities import Security
 from regimerisk.sql.books import past_books, store_held, with_last_night
+from regimerisk.sql.earnings import stored_reports
 from regimerisk.sql.prices import (
     newest_load,
     past_inputs,
@@ -40,18 +42,24 @@ class Snapshot:
     data_hash: int
     books: Mapping[str, Book] = field(default_factory=dict)
     book_batches: list[tuple[str, list[str]]] = field(default_factory=list)
-    """Like `batches`, of the symbols that only the books use."""
+    """Like `batches`, of the symbols that only the books use, and of home indices."""
     book_failures: dict[str, str] = field(default_factory=dict)
     securities: Mapping[str, Security] = field(default_factory=dict)
     """The record of each symbol that has prices."""
 
 
 def take_snapshot(
-    run: Run, settings: Settings, ingested: Ingested, books: Mapping[str, Book] | None = None
+    run: Run,
+    settings: Settings,
+    ingested: Ingested,
+    books: Mapping[str, Book] | None = None,
+    with_earnings: bool = False,
 ) -> Snapshot:
+    """`with_earnings` gives the records the stored earnings dates, which only forecasts use."""
     rates = _read_rates(run, settings)
     _store_conflicts(run, ingested.conflicts)
-    return _record(run, settings, ingested, newest_load(run.warehouse), rates, books or {})
+    load_id = newest_load(run.warehouse)
+    return _record(run, settings, ingested, load_id, rates, books or {}, None, with_earnings)
 
 
 def recover_snapshot(run: Run, settings: Settings, past_run: str) -> Snapshot:
@@ -91,6 +99,7 @@ def _record(
     rates: pd.Series | None,
     books: Mapping[str, Book],
     past_run: str | None = None,
+    with_earnings: bool = False,
 ) -> Snapshot:
     """A replay takes its past run's records. If that kept none, no source had stated anything."""
     data, warehouse, hashed = settings.data, run.warehouse, hashlib.sha256()
@@ -115,6 +124,9 @@ def _record(
             # One hash per row, in one stream, so it does not matter where the batches are cut.
             rows = pd.util.hash_pandas_object(prices.astype({"symbol": "category"}), index=False)
             hashed.update(rows.to_numpy().tobytes())
+        if with_earnings:
+            fetched = stored_reports(warehouse, "source") if data.source == "yahoo" else {}
+            securities = with_reports(securities, fetched, stored_reports(warehouse, "file"))
         store_given(run, securities.values())
         if not past_run:
             books = with_last_night(run, books)

@@ -10,6 +10,7 @@ from regimerisk.config.errors import RegimeriskError
 from regimerisk.config.settings import Settings
 from regimerisk.data.calendars import calendars_of
 from regimerisk.data.frames import price_frame
+from regimerisk.data.home_indices import with_home_indices
 from regimerisk.data.markets import price_series
 from regimerisk.data.splits import adjusted_for_splits
 from regimerisk.data.validation import Validation
@@ -20,6 +21,7 @@ from regimerisk.sql.results import store_parts
 from regimerisk.sql.runs import Run, update_run
 from regimerisk.tasks.snapshot import Snapshot
 from regimerisk.tasks.stage import progress, say, stage
+from regimerisk.tasks.subjects import forecast_or_held
 
 _FINDING = ["symbol", "date", "rule", "severity", "action", "detail"]
 _SPLIT_ADJUSTED = ("yahoo", "demo")
@@ -55,14 +57,15 @@ def validate(run: Run, settings: Settings, snapshot: Snapshot) -> Market:
         set_aside |= result.validation.set_aside
     if not series:
         raise RegimeriskError(why_none_is_usable(set_aside))
-    prices = _by_symbol(series)
+    own = sorted(each.symbol for each in series)
     for result in _judge_batches(run, settings, snapshot.book_batches, snapshot):
         series += result.series
         set_aside |= result.validation.set_aside
         found = result.validation.findings
         store_parts(run, "findings", found, found["symbol"])
     add_findings(run, "not_loaded", "kept", snapshot.book_failures.items())
-    return Market(prices, snapshot.riskless_rates, _by_symbol(series), set_aside)
+    prices = with_home_indices(series, settings)
+    return Market(prices.select(own), snapshot.riskless_rates, prices, set_aside)
 
 
 def why_none_is_usable(set_aside: Mapping[str, str]) -> str:
@@ -74,11 +77,7 @@ def usable_prices(run: Run, settings: Settings, snapshot: Snapshot) -> Prices:
     """What `validate` gives the books, with nothing stored."""
     batches = snapshot.batches + snapshot.book_batches
     judged = _judge_batches(run, settings, batches, snapshot)
-    return _by_symbol(each for result in judged for each in result.series)
-
-
-def _by_symbol(series: Iterable[PriceSeries]) -> Prices:
-    return Prices(sorted(series, key=lambda each: each.symbol))
+    return with_home_indices((each for result in judged for each in result.series), settings)
 
 
 def judge_prices(run: Run, settings: Settings, snapshot: Snapshot) -> Iterator[Judged]:
@@ -118,6 +117,7 @@ def _judge_batches(
     data, report = settings.data, progress("Validating", "batches")
     load_id, records = snapshot.load_id, snapshot.securities
     calendars = calendars_of(records, data.calendars)
+    alone = forecast_or_held(settings, snapshot.symbols, snapshot.books)
     for done, (source, batch) in enumerate(batches):
         report(done, len(batches))
         prices = stored_prices(
@@ -133,12 +133,18 @@ def _judge_batches(
             known_prices=settings.files.known_prices,
         )
         factors = price_factors(run.warehouse, source, load_id)
-        yield Judged(result, list(price_series(result, data, prices, factors, records, source)))
+        series = price_series(result, data, prices, factors, records, source, with_volumes=alone)
+        yield Judged(result, list(series))
 
 
 def add_findings(
-    run: Run, rule: str, action: str, details: Iterable[tuple[str | None, str]]
+    run: Run,
+    rule: str,
+    action: str,
+    details: Iterable[tuple[str | None, str]],
+    severity: str = "warning",
+    subject: str | None = None,
 ) -> None:
-    """Store a warning for each symbol and its detail."""
-    rows = [(symbol, pd.NaT, rule, "warning", action, detail) for symbol, detail in details]
-    store_parts(run, "findings", pd.DataFrame(rows, columns=_FINDING))
+    """Store a finding for each symbol and its detail."""
+    rows = [(symbol, pd.NaT, rule, severity, action, detail) for symbol, detail in details]
+    store_parts(run, "findings", pd.DataFrame(rows, columns=_FINDING), subject=subject)

@@ -5,10 +5,11 @@ yahoo.install(monkeypatch)  # fetch_yahoo now uses it by default, and retries wi
 yahoo.offline = True
 yahoo.facts["CSPX.L"] = {"currency": "USD"}  # replaces entries of that symbol's metadata
 yahoo.split("NVDA", "2024-06-10", 10)  # served prices are as traded, so they fall on that day
+yahoo.reports("AAPL", "2025-01-30 16:30")  # a past report; next_report sets the coming one
 """
 
 import json
-from urllib.parse import unquote, urlsplit
+from urllib.parse import parse_qsl, unquote, urlsplit
 
 import numpy as np
 import pandas as pd
@@ -101,6 +102,10 @@ class FakeYahoo(requests.Session):
         self.urls = []
         self.searches = []  # the parameters of every search
         self.search_reply = None  # (status, body) or an exception, in place of every answer
+        self.calendar_requests = []  # (symbol, "next" or "past")
+        self.calendar_replies = {}  # "next" or "past" -> (status, body) or an exception, for all
+        self._next_reports = {}
+        self._past_reports = {}
         self._listings = []  # (symbol, name, the numbers that find it)
         self._events = {}  # symbol -> [(Yahoo's name for the kind, day, ratio or amount)]
         self._frames = {}
@@ -132,6 +137,18 @@ class FakeYahoo(requests.Session):
         if listed := dividend + (amount if counted_twice else 0.0):
             self.dividend(symbol, date, listed)
 
+    def next_report(self, symbol, *moments, estimate=False):
+        """On the exchange's clock. Two moments are an estimated window."""
+        self._next_reports[symbol] = (self._moments(symbol, moments), estimate or len(moments) > 1)
+
+    def reports(self, symbol, *moments):
+        """Add to the dates that the earnings page lists, on the exchange's clock."""
+        self._past_reports.setdefault(symbol, []).extend(self._moments(symbol, moments))
+
+    def _moments(self, symbol, moments):
+        zone = usual_facts(symbol)["exchangeTimezoneName"]
+        return [pd.Timestamp(moment, tz=zone) for moment in moments]
+
     def listing(self, symbol, name, *numbers):
         """Let the search find a symbol by its name, and by these ISINs, CUSIPs or SEDOLs."""
         self._listings.append((symbol, name, numbers))
@@ -149,6 +166,11 @@ class FakeYahoo(requests.Session):
             status, body = self._chart(unquote(url.rpartition("/")[2]), params or {})
         elif url.endswith("/v1/finance/search"):
             status, body = self._search(params)
+        elif "/v10/finance/quoteSummary/" in url and params.get("modules") == "calendarEvents":
+            status, body = self._calendar(unquote(url.rpartition("/")[2]), "next", params)
+        elif "/calendar/earnings?" in url:
+            query = dict(parse_qsl(urlsplit(url).query))
+            status, body = self._calendar(query["symbol"], "past", query)
         elif url.endswith("getcrumb"):
             status, body = 200, "crumb"
         elif "/finance/" in url:
@@ -159,6 +181,43 @@ class FakeYahoo(requests.Session):
         response.status_code, response.url, response.encoding = status, url, "utf-8"
         response._content = (body if isinstance(body, str) else json.dumps(body)).encode()
         return response
+
+    def _calendar(self, symbol, part, params):
+        self.calendar_requests.append((symbol, part))
+        if reply := self.calendar_replies.get(part):
+            if isinstance(reply, Exception):
+                raise reply
+            return reply
+        if part == "past":
+            return 200, self._earnings_page(symbol, int(params["size"]))
+        if "crumb" not in params:
+            return 401, {"finance": {"result": None, "error": {"code": "Unauthorized"}}}
+        kind = (usual_facts(symbol) | self.facts.get(symbol, {}))["instrumentType"]
+        if kind != "EQUITY" or symbol not in self._frames:
+            why = "No fundamentals data found for any of the summaryTypes=calendarEvents"
+            error = {"code": "Not Found", "description": why}
+            return 404, {"quoteSummary": {"result": None, "error": error}}
+        moments, is_estimate = self._next_reports.get(symbol, ([], False))
+        stamps = [int(moment.timestamp()) for moment in moments]
+        if params.get("formatted") != "false":
+            stamps = [{"raw": int(each.timestamp()), "fmt": f"{each:%F}"} for each in moments]
+        earnings = {"earningsDate": stamps, "isEarningsDateEstimate": is_estimate}
+        result = {"calendarEvents": {"maxAge": 1, "earnings": earnings}}
+        return 200, {"quoteSummary": {"result": [result], "error": None}}
+
+    def _earnings_page(self, symbol, size):
+        """Newest first, with the coming report, in whole hours of New York's clock."""
+        coming = self._next_reports.get(symbol, ([], False))[0][:1]
+        moments = sorted([*self._past_reports.get(symbol, []), *coming], reverse=True)[:size]
+        if not moments:
+            return "<html><body>We couldn't find any results.</body></html>"
+        header = ["Symbol", "Company", "Earnings Date", "EPS Estimate", "Reported EPS"]
+        rows = ["".join(f"<th>{name}</th>" for name in [*header, "Surprise (%)"])]
+        for moment in moments:
+            there = moment.tz_convert("America/New_York")
+            when = f"{there:%B} {there.day}, {there:%Y} at {int(f'{there:%I}')} {there:%p %Z}"
+            rows.append("".join(f"<td>{cell}</td>" for cell in (symbol, "Inc.", when, 1, "-", "-")))
+        return f"<html><table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table></html>"
 
     def _search(self, params):
         """Hits state no currency and no price, and come with some that nobody can hold."""

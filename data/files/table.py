@@ -2,12 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from regimerisk.config.errors import InputError
 from regimerisk.config.settings import FileSettings
+
+Read = TypeVar("Read")
 
 UNSTATED = FileSettings()
 # What Yahoo's page puts in place of a day's prices, such as "0.24 Dividend" or "4:1 Stock Splits".
@@ -20,6 +23,26 @@ class OptionError(InputError):
     def __init__(self, message: str, options: tuple[str, ...] = ()) -> None:
         super().__init__(message)
         self.options = options
+
+
+def read_with_needed_options(read: Callable[[FileSettings], Read], stated: FileSettings) -> Read:
+    """Read a file that comes beside the price files, for which `stated` may be meant.
+
+    Each choice is taken only when the file can't be read without it, and the refusal asks for it.
+    """
+    taken: dict[str, object] = {}
+    while True:
+        try:
+            return read(FileSettings.model_validate(taken))
+        except OptionError as error:
+            asked = {
+                key: value
+                for key, value in stated.model_dump(exclude_defaults=True).items()
+                if key not in taken and key in error.options
+            }
+            if not asked:
+                raise
+            taken |= asked
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Literal, Self, get_args
 
 from regimerisk.config.settings import SecurityKind
@@ -13,7 +14,9 @@ from regimerisk.models.markets.currencies import DOLLAR, unit_name
 
 Origin = Literal["config", "source", "file", "symbol"]
 """Who stated a fact, from the most trusted: the config, the source of the prices, a holdings
-file, and the symbol's shape, which is a guess."""
+or earnings file, and the symbol's shape, which is a guess."""
+
+ReportTime = Literal["before_open", "after_close"]
 
 FACTS = ("kind", "exchange", "currency", "multiplier")
 SPLIT_RATIOS = (1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50)
@@ -32,9 +35,10 @@ class Event:
     kind: Literal["split", "earnings"] = "split"
     ratio: float | None = None
     """For a split, the new shares for each old one."""
-    time: Literal["before_open", "after_close"] | None = None
+    time: ReportTime | None = None
     known_since: dt.date | None = None
-    """The day on which it was first stored."""
+    """The day on which it was first stored. None for a report that is only known to have
+    happened."""
     last_date: dt.date | None = None
     """For a report that is only expected within a window of days from `date`: the last of them."""
     withdrawn_on: dt.date | None = None
@@ -91,11 +95,12 @@ class Security:
         return listings.BY_MIC.get(self.exchange or "")
 
     def splits(self, after: dt.date, through: dt.date) -> list[Event]:
-        return [
-            event
-            for event in self.events
-            if event.kind == "split" and after < event.date <= through
-        ]
+        return [event for event in self._splits if after < event.date <= through]
+
+    @cached_property
+    def _splits(self) -> list[Event]:
+        """They are few among a stock's reports, and are asked for day by day."""
+        return [event for event in self.events if event.kind == "split"]
 
     def shares_per_share(self, then: dt.date, now: dt.date) -> float:
         """What one share held at the close of `then` is at the close of `now`, in either order."""

@@ -16,7 +16,7 @@ _BOOK_TERMS = (
 def overview(facts: Facts) -> Section:
     note = morning_note(facts)
     blocks: list[Block] = [note.actions]
-    if cards := [*note.markets, *note.books]:
+    if cards := [*note.markets, *note.earnings, *note.books]:
         terms = [_TERMS, *[_BOOK_TERMS] * bool(note.books)]
         blocks.append(Cards(cards, " ".join([*note.sources, *terms])))
     else:

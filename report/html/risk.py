@@ -148,7 +148,8 @@ def _across_series(facts: Facts) -> Table:
         "All series together",
         tuple(column.capitalize() for column in counts.columns),
         counts.rows,
-        "The last four columns count series. Rank 1 is the model with the most accurate VaR.",
+        "The last five columns count series. Passes, fails and too short are of the VaR at the "
+        "shortest horizon and the highest level. Rank 1 is the model with the most accurate VaR.",
     )
 
 
@@ -157,20 +158,23 @@ def _ranked(facts: Facts, symbol: str) -> Table:
     horizon, tail = min(risk.by_horizon), risk.tail_probability
     names = ("in_confidence_set", "violations", "observations", *_TESTS)
     rows = facts.rows(
-        f"""SELECT rank, model, overall.verdict, traffic_light,
+        f"""SELECT rank, model, traffic_light,
             {backtest_columns(facts.database, facts.run_id, *names)}
-        FROM model_verdicts AS overall JOIN var_backtests USING (run_id, symbol, model)
+        FROM model_verdicts JOIN var_backtests USING (run_id, symbol, model)
         WHERE run_id = $1 AND symbol = $2 AND horizon_days = $3 AND tail_probability = $4
         ORDER BY rank, model""",
         *(symbol, horizon, tail),
     )
     cells = [
         (
-            *(str(rank or "-"), model, judged(verdict), {True: "yes", False: "no"}.get(best, "-")),
+            str(rank or "-"),
+            model,
+            judged(facts.model_verdicts[symbol, model]),
+            {True: "yes", False: "no"}.get(best, "-"),
             *(f"{hits:,}", f"{tail * periods:,.1f}", judged(light) if light else "-"),
             *_p_values(tests),
         )
-        for rank, model, verdict, light, best, hits, periods, *tests in rows
+        for rank, model, light, best, hits, periods, *tests in rows
     ]
     columns = (
         "Rank",
@@ -185,7 +189,7 @@ def _ranked(facts: Facts, symbol: str) -> Table:
         f"{symbol}: the models, most accurate first",
         (*columns, *_TEST_NAMES),
         cells,
-        "Rank and verdict cover every horizon and level; the other columns are for the "
+        "Rank and the overall verdict cover every horizon and level; the rest is for the "
         f"{horizon}-day {level(tail)} VaR. A model may be best if chance could explain its gap to "
         f"the leader. Basel is the regulators' light for the last 250 periods. {_TEST_NOTE}",
     )

@@ -82,3 +82,55 @@ CREATE TABLE store.lookups (
     symbols VARCHAR[] NOT NULL,
     answered_at TIMESTAMP NOT NULL
 );
+
+-- An expected report's last possible day, and the day on which a date was seen to have moved.
+ALTER TABLE store.security_events ADD COLUMN last_date DATE;
+ALTER TABLE store.security_events ADD COLUMN withdrawn_on DATE;
+
+-- Every earnings date that Yahoo has given (origin source), and the last run's file (origin file).
+CREATE TABLE store.earnings_dates (
+    origin VARCHAR NOT NULL,
+    symbol VARCHAR NOT NULL,
+    date DATE NOT NULL,
+    time VARCHAR,
+    known_since DATE,
+    last_date DATE,
+    withdrawn_on DATE
+);
+
+-- When Yahoo was last asked for a stock's next date, and for its past ones.
+CREATE TABLE store.earnings_fetches (
+    symbol VARCHAR NOT NULL,
+    next_asked_on DATE,
+    history_asked_on DATE,
+    has_history BOOLEAN NOT NULL
+);
+
+-- What coming earnings reports add to a book's VaR, and who reports. Absent in earlier formats.
+ALTER TABLE store.book_risk ADD COLUMN earnings_var_amount DOUBLE;
+
+CREATE TABLE store.book_earnings (
+    key BIGINT NOT NULL,
+    book VARCHAR NOT NULL,
+    position INTEGER NOT NULL,
+    symbol VARCHAR NOT NULL,
+    reaction_date DATE NOT NULL,
+    days_ahead INTEGER NOT NULL,
+    chance DOUBLE,
+    deviation_amount DOUBLE
+);
+
+CREATE TABLE store.earnings_forecasts (
+    key BIGINT NOT NULL,
+    symbol VARCHAR NOT NULL,
+    model VARCHAR NOT NULL,
+    origin_date DATE NOT NULL,
+    report_date DATE NOT NULL,
+    report_last_date DATE,
+    report_time VARCHAR,
+    horizon_days INTEGER NOT NULL,
+    tail_probability DOUBLE NOT NULL,
+    reports DOUBLE NOT NULL,
+    var DOUBLE,
+    var_without_reports DOUBLE
+);

@@ -18,6 +18,7 @@ WITH cells AS (
 ), models AS (
     SELECT run_id, symbol, model, avg(cell_rank) AS mean_loss_rank,
         count(*) FILTER (judged) AS judged_cells, count(*) FILTER (failed) AS failed_cells,
+        first(verdict ORDER BY horizon_days, tail_probability) AS headline_verdict,
         min(smallest_p) FILTER (failed) AS worst_p,
         first(
             printf('%s (%d-day %g%% VaR)', verdict[8:], horizon_days, 100 - 100 * tail_probability)
@@ -41,5 +42,6 @@ SELECT
     END AS rank, -- 1 is the symbol's model with the lowest mean_loss_rank.
     mean_loss_rank, -- The rank by pinball loss, averaged over horizons and tails.
     judged_cells, -- The pairs of horizon and tail with enough observations for a verdict.
-    failed_cells -- Those of them that fail.
+    failed_cells, -- Those of them that fail.
+    headline_verdict -- The verdict at the shortest horizon and the smallest tail, which is the VaR that is printed first. Read it before verdict.
 FROM models

@@ -317,11 +317,11 @@ def test_the_symbols_needed():
 @pytest.mark.parametrize(
     ("verdicts", "p", "expected"),
     [
-        (["passes", "too few observations"], 0.5, "passes 1 of 1"),
+        (["passes", "too few observations"], 0.5, "passes at 1-day 97.5%"),
         (["too few observations"], 0.5, "too few observations"),
-        (["fails: x", "passes", "passes"], 0.01, "passes 2 of 3, but x (1-day 97.5% VaR)"),
-        (["fails: x", "passes", "passes"], 0.001, "fails: 1 of 3; at worst, x (1-day 97.5% VaR)"),
-        (["fails: x", "passes"], 0.01, "fails: 1 of 2; at worst, x (1-day 97.5% VaR)"),
+        (["fails: x", "passes", "passes"], 0.01, "fails at 1-day 97.5%: x; overall passes 2 of 3"),
+        (["fails: x", "passes", "passes"], 0.001, "fails at 1-day 97.5%: x; overall fails 1 of 3"),
+        (["fails: x", "passes"], 0.01, "fails at 1-day 97.5%: x; overall fails 1 of 2"),
     ],
 )
 def test_the_overall_verdict(verdicts, p, expected):
