@@ -13,7 +13,6 @@ from regimerisk.tasks.earnings_forecasts import keep_earnings_effects
 from regimerisk.tasks.jobs import Jobs, make_jobs
 from regimerisk.tasks.plan import Plan
 from regimerisk.tasks.pre_open import keep_pre_open, submit_pre_open
-from regimerisk.tasks.processes import release_processes
 from regimerisk.tasks.regimes import call_regimes
 from regimerisk.tasks.snapshot import Snapshot
 from regimerisk.tasks.stage import say
@@ -34,7 +33,6 @@ def analyse(run: Run, plan: Plan, snapshot: Snapshot, full: bool) -> Market:
         if differing := _compute(run, plan, jobs, submit):
             say(f"{differing} stored results differ when recomputed; renewing all", logging.WARNING)
             _compute(run, plan, jobs.afresh(retire_stored_parts(run)), submit)
-        release_processes()
         pre_open = submit_pre_open(run, plan, market.prices, jobs.risk, submit)
         tables = [
             submit(backtest_var, symbols=symbols, forecasts=run_forecasts(run, symbols))

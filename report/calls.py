@@ -44,15 +44,17 @@ def daily_regimes(database: Database, run_id: str) -> str:
 
 def current_regimes(database: Database, run_id: str) -> dict[str, Regime]:
     rows = database.rows(
-        f"""WITH days AS ({daily_regimes(database, run_id)}), marked AS (
-            SELECT *, arg_max(regime, date) OVER (PARTITION BY symbol) AS today FROM days
+        f"""WITH days AS NOT MATERIALIZED ({daily_regimes(database, run_id)}), ends AS (
+            SELECT symbol, regime, max(date) AS last_date FROM days GROUP BY symbol, regime
         ), spells AS (
-            SELECT *, max(date) FILTER (regime <> today) OVER (PARTITION BY symbol) AS other
-            FROM marked
+            SELECT symbol, arg_max(regime, last_date) AS today,
+                list(last_date ORDER BY last_date DESC)[2] AS other
+            FROM ends GROUP BY symbol
         )
         SELECT symbol, arg_max(model, date), today, max(n_regimes), min(date), max(date),
             count(*), other IS NOT NULL
-        FROM spells WHERE other IS NULL OR date > other GROUP BY symbol, today, other
+        FROM days JOIN spells USING (symbol)
+        WHERE other IS NULL OR date > other GROUP BY symbol, today, other
         ORDER BY symbol""",
         run_id,
     )

@@ -113,13 +113,14 @@ def run_forecasts(run: Run, symbols: list[str]) -> pd.DataFrame:
     query = "SELECT DISTINCT method FROM store.run_parts WHERE run_id = ? AND method NOTNULL"
     models = sorted(model for (model,) in run.warehouse.rows(query, run.id))
     # Names travel as numbers: as text they would take most of the time and the memory.
-    frame = run.warehouse.frame(
+    frame = run.warehouse.large_frame(
         """WITH parts AS MATERIALIZED (
             SELECT key, list_position($2::VARCHAR[], subject) - 1 AS symbol,
                 list_position($3::VARCHAR[], method) - 1 AS model
             FROM store.run_parts WHERE run_id = $1 AND list_contains($2::VARCHAR[], subject)
         )
         SELECT symbol, model, forecasts.* EXCLUDE (key, target_date, var_standard_error)
+            REPLACE (origin_date::TIMESTAMP AS origin_date)
         FROM parts JOIN store.forecasts USING (key)""",
         *(run.id, symbols, models),
     )

@@ -1,8 +1,8 @@
 """Extra processes for long computations, which Python's threads would run one at a time.
 
 The run's own process is always the first worker. Others start only once work has queued for a
-moment, so a nightly increment never pays for them. They are loky's: the standard library's would
-run a user's script again, and could not be sent a class that it defines. Nothing here imports
+moment, so the night of a few series never pays for them. They are loky's: the standard library's
+would run a user's script again, and could not be sent a class that it defines. Nothing here imports
 Prefect.
 """
 
@@ -44,18 +44,15 @@ def process_pool(workers: int) -> Iterator[None]:
         pool.close()
 
 
-def release_processes() -> None:
-    """End the pool's extra processes, which must be idle, to free their memory for what follows."""
-    if pool := _pool.get():
-        pool.release()
+def compute(work: Callable[..., ResultT], progress: Progress, patient: bool = True) -> ResultT:
+    """Call `work(progress=...)` in a free process of the pool, or here if there is no pool.
 
-
-def compute(work: Callable[..., ResultT], progress: Progress) -> ResultT:
-    """Call `work(progress=...)` in a free process of the pool, or here if there is no pool."""
+    Work that is not `patient` has a process started for it as soon as it has to queue.
+    """
     if (pool := _pool.get()) is None:
         with threadpool_limits(1):
             return work(progress=progress)
-    return pool.compute(work, progress)
+    return pool.compute(work, progress, patient)
 
 
 def compute_each(works: Mapping[str, Callable[..., ResultT]], progress: Progress) -> list[ResultT]:
@@ -64,7 +61,7 @@ def compute_each(works: Mapping[str, Callable[..., ResultT]], progress: Progress
     The progress is that of a lone work, and of several it is their count.
     """
     try:
-        return compute(partial(_in_turn, works), progress)
+        return compute(partial(_in_turn, works), progress, patient=len(works) == 1)
     except _DeathError as error:
         raise RegimeriskError(f"{first_and_more(list(works))}: {error}") from error
 
@@ -135,33 +132,29 @@ class _Pool:
         self.free: queue.Queue[_Worker | None] = queue.Queue()
         self.free.put(None)  # this process
 
-    def compute(self, work: Callable[..., ResultT], progress: Progress) -> ResultT:
+    def compute(self, work: Callable[..., ResultT], progress: Progress, patient: bool) -> ResultT:
         def report(done: int, total: int) -> None:
             self._check_open()
             progress(done, total)
 
-        worker = self._take()
+        worker = self._take(PATIENCE_SECONDS if patient else 0)
         try:
             return worker.compute(work, report) if worker else work(progress=report)
         finally:
             if worker is None or worker.alive:
                 self.free.put(worker)
 
-    def release(self) -> None:
+    def close(self) -> None:
+        self.closed = True
         with self.guard:
             while self.started:
                 self.started.pop().stop()
-            self.opened = time.monotonic()
-
-    def close(self) -> None:
-        self.closed = True
-        self.release()
 
     def _check_open(self) -> None:
         if self.closed:
             raise RegimeriskError("the run was stopped")
 
-    def _take(self) -> _Worker | None:
+    def _take(self, patience: float) -> _Worker | None:
         asked = False
         while True:
             self._check_open()
@@ -169,7 +162,7 @@ class _Pool:
                 worker = self.free.get(timeout=0.1)
                 if worker is None or worker.alive:
                     return worker
-            if not asked and time.monotonic() - self.opened > PATIENCE_SECONDS:
+            if not asked and time.monotonic() - self.opened > patience:
                 asked = True
                 threading.Thread(target=self._start, daemon=True).start()
 

@@ -7,6 +7,7 @@ so the call costs milliseconds and is the same whichever models a run lists.
 import numpy as np
 import pandas as pd
 
+from regimerisk.config.kernels import kernel
 from regimerisk.models.arrays import FloatArray, IntArray
 from regimerisk.models.markets.prices import PriceSeries
 from regimerisk.models.volatility.multiscale import DECAYS, PRIOR, floor
@@ -31,7 +32,7 @@ def regime_calls(series: PriceSeries) -> pd.Series:
     dates = series.closes.index
     dates = dates[dates.searchsorted(ratios.index[0]) :] if len(ratios) else dates[:0]
     calls = latch(ratios.to_numpy(), ENTER, LEAVE)
-    latest = ratios.index.searchsorted(dates, side="right") - 1
+    latest = np.searchsorted(ratios.index.values, dates.values, side="right") - 1
     return pd.Series(calls[latest], dates, name="regime")
 
 
@@ -54,11 +55,20 @@ def latch(values: FloatArray, enter: float, leave: float) -> IntArray:
 def _prior_volatilities(log_returns: FloatArray) -> FloatArray:
     """The terms of `build_design`, with a constant that trails each day instead of a window's."""
     sizes = np.abs(log_returns)
-    moves = np.column_stack([sizes, -log_returns])
-    started = pd.DataFrame(np.vstack([[sizes[:WARM_UP_DAYS].mean(), 0.0], moves]))
-    averages = [started.ewm(alpha=1 - decay, adjust=False).mean().to_numpy() for decay in DECAYS]
-    size_terms, loss_terms = np.transpose(averages, (2, 0, 1))[:, :, 1:]
+    start = sizes[:WARM_UP_DAYS].mean()
+    size_terms = [_average(sizes, decay, start) for decay in DECAYS]
+    loss_terms = [_average(-log_returns, decay, 0.0) for decay in DECAYS]
     constant = pd.Series(sizes).rolling(_LEVEL_DAYS, min_periods=1).mean().to_numpy()
     terms = np.column_stack([constant, *size_terms, *loss_terms, np.maximum(loss_terms[1], 0)])
     # A matrix product's last digit would depend on how many days follow.
     return np.maximum((terms * PRIOR).sum(axis=1), floor(terms))
+
+
+@kernel()
+def _average(values: FloatArray, decay: float, start: float) -> FloatArray:
+    """The exponential average after each value."""
+    averages, average = np.empty(values.size), start
+    for day in range(values.size):
+        average = decay * average + (1 - decay) * values[day]
+        averages[day] = average
+    return averages

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from regimerisk.config.kernels import kernel
 from regimerisk.models.arrays import BoolArray, FloatArray, IntArray
 from regimerisk.models.markets.calendar import Days
 from regimerisk.models.markets.prices import PriceSeries
@@ -78,12 +79,19 @@ def hindsight(log_returns: FloatArray) -> BoolArray:
     monthly = pd.Series(sizes).rolling(LOSS_DAYS, min_periods=1).mean()
     usual = max(monthly.median(), LEAST_USUAL)
     evidence = sizes / usual * (1 - 1 / HINDSIGHT_RATIO) - math.log(HINDSIGHT_RATIO)
-    lead, leads, most = 0.0, [], HINDSIGHT_PENALTY
-    for each in np.minimum(evidence, most).tolist():  # no one day makes an episode
-        lead = each + (most if lead > most else -most if lead < -most else lead)
-        leads.append(lead)
-    leads[-1:] = [math.copysign(math.inf, last) for last in leads[-1:]]
-    return latch(np.array(leads[::-1]), most, -most)[::-1] == 1
+    most = HINDSIGHT_PENALTY
+    leads = _leads(np.minimum(evidence, most), most)  # no one day makes an episode
+    leads[-1:] = np.copysign(np.inf, leads[-1:])
+    return latch(leads[::-1], most, -most)[::-1] == 1
+
+
+@kernel()
+def _leads(evidence: FloatArray, most: float) -> FloatArray:
+    leads, lead = np.empty(evidence.size), 0.0
+    for day in range(evidence.size):
+        lead = evidence[day] + min(max(lead, -most), most)
+        leads[day] = lead
+    return leads
 
 
 def score_regimes(

@@ -153,3 +153,20 @@ def test_migrations_apply_in_order_and_all_or_nothing(tmp_path, monkeypatch):
     with open_for_writing(tmp_path) as warehouse:
         query = "SELECT version, x, close FROM store.format, store.extra, prices"
         assert warehouse.rows(query) == [(known + 2, 7, 1.0)]
+
+
+def test_a_reader_never_gets_the_answer_of_an_earlier_file_or_reader(tmp_path):
+    def generations():
+        with open_for_reading(tmp_path) as database:
+            return database.rows("SELECT generation FROM store.format")
+
+    for generation in (1, 2):
+        with open_for_writing(tmp_path) as warehouse:
+            warehouse.rows("UPDATE store.format SET generation = ?", generation)
+            warehouse.publish()
+        generations().clear()
+        generations().clear()
+        assert generations() == [(generation,)]
+    with duckdb.connect(tmp_path / "warehouse.duckdb") as client:
+        client.execute("UPDATE store.format SET generation = 3")
+    assert generations() == [(3,)]

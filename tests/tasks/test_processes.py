@@ -32,9 +32,6 @@ def test_queued_work_goes_to_another_process_which_reports_back(monkeypatch):
         try:
             assert compute(lambda progress: progress(1, 2) or os.getpid()) != os.getpid()
             assert reports == [(1, 2)]
-            first = compute(lambda progress: os.getpid())
-            processes.release_processes()
-            assert not psutil.pid_exists(first)
             with pytest.raises(FitError, match="no answer"):
                 compute(fail)
             with pytest.raises(RegimeriskError, match=r"died \(status 3\)"):
@@ -42,6 +39,18 @@ def test_queued_work_goes_to_another_process_which_reports_back(monkeypatch):
         finally:
             released.set()
         assert compute(lambda progress: os.getpid()) == os.getpid()
+
+
+def test_works_that_share_a_trip_are_counted_and_blamed_by_name():
+    def fail(progress):
+        raise FitError("no answer")
+
+    reports = []
+    works = {name: lambda progress, name=name: progress(7, 9) or name for name in "ABC"}
+    assert processes.compute_each(works, lambda *report: reports.append(report)) == ["A", "B", "C"]
+    assert reports == [(1, 3), (2, 3)]
+    with pytest.raises(RegimeriskError, match=r"^B: no answer$"):
+        processes.compute_each(works | {"B": fail}, lambda *report: None)
 
 
 ORPHANING = """

@@ -5,6 +5,7 @@ from scipy import stats
 
 from regimerisk.config.errors import InputError
 from regimerisk.models.backtests import backtest_table, check_forecasts
+from regimerisk.models.backtests.table import backtest_tables
 from regimerisk.sql.warehouse import open_for_writing
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -102,3 +103,14 @@ def test_the_public_function_converts_only_what_it_is_told_to():
         check_forecasts(RETURNS, [VAR] * 3, 0.05)
     with pytest.raises(InputError, match="descend"):
         check_forecasts(record().set_index("origin_date")["realized_return"][::-1], VAR, 0.05)
+
+
+def test_many_series_at_once_equal_each_alone():
+    series = {
+        "B": pd.concat([record(), record(RETURNS[300:], "wide", 1.5)]),
+        "A": record(-RETURNS[:700], horizon=5),
+    }
+    rows = pd.concat(each.assign(symbol=symbol) for symbol, each in series.items())
+    alone = [backtest_table(series[symbol]).assign(symbol=symbol) for symbol in "AB"]
+    together = backtest_tables(rows.sample(frac=1, random_state=0))
+    pd.testing.assert_frame_equal(together, pd.concat(alone, ignore_index=True))
