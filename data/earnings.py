@@ -32,6 +32,10 @@ def with_past_dates(
     events = list(held)
     for new in happened:
         same = [each for each in events if not each.withdrawn_on and _is_same_report(each, new)]
+        coming = [each for each in same if each.date >= today]
+        if any(each.date - new.date <= SAME_REPORT for each in coming):
+            continue  # the list still has the date that the coming report was moved from
+        same = [each for each in same if each not in coming]
         if not same:
             events.append(new)
         elif not any(_stands_against(each, new) for each in same):
@@ -60,21 +64,14 @@ def _order(event: Event) -> tuple[dt.date, str, dt.date, dt.date]:
     return event.date, event.kind, known_since, withdrawn_on
 
 
-def _reach(event: Event) -> tuple[dt.date, dt.date]:
-    """The first and last day on which another date would be of the same report."""
-    margin = _SAME_ESTIMATE if event.last_date else SAME_REPORT
-    return event.date - margin, (event.last_date or event.date) + margin
-
-
 def _is_same_report(held: Event, new: Event) -> bool:
-    first, last = _reach(held)
-    return first <= new.date <= last
+    margin = _SAME_ESTIMATE if held.last_date else SAME_REPORT
+    return held.date - margin <= new.date <= (held.last_date or held.date) + margin
 
 
 def _is_among(event: Event, days: Sequence[dt.date]) -> bool:
-    first, last = _reach(event)
-    at = bisect_left(days, first)
-    return at < len(days) and days[at] <= last
+    at = bisect_left(days, event.date - SAME_REPORT)
+    return at < len(days) and days[at] <= (event.last_date or event.date) + SAME_REPORT
 
 
 def _says_the_same(held: Event, new: Event) -> bool:

@@ -149,6 +149,15 @@ def test_a_window_is_confirmed_and_moved_and_then_counted_once(yahoo, night):
     assert ("AAPL", "past") in yahoo.calendar_requests
 
 
+@pytest.mark.parametrize(("listed", "count"), [("2025-03-28", 2), ("2025-04-14", 1)])
+def test_a_past_date_never_withdraws_the_coming_one(yahoo, night, listed, count):
+    yahoo.reports("AAPL", f"{listed} 16:30")
+    yahoo.next_report("AAPL", "2025-04-28 07:00", "2025-05-02 07:00")
+    dates, _ = night("2025-04-16")
+    assert dates[-1] == "2025-04-28 - 2025-05-02 2025-04-16 -"
+    assert len(dates) == count
+
+
 def test_past_dates_are_on_the_exchange_s_clock(yahoo, night):
     yahoo.reports("0700.HK", "2024-08-14 07:00", "2024-11-13 17:00")
     dates, _ = night("2025-01-02", ["0700.HK"])
@@ -186,7 +195,7 @@ def test_stored_stocks_have_their_volumes_and_their_stated_index(cli, tmp_path, 
     cli("ingest", tmp_path / "prices.csv")
     settings = Settings.model_validate({"securities": {"0002.HK": {"index": "^GSPC"}}})
     with open_for_reading(cli.home) as database:
-        prices = read_series(database, dict.fromkeys(closes, ["file"]), settings).prices
+        prices = read_series(database, dict.fromkeys(closes, ("file",)), settings).prices
     assert [each.index and each.index.symbol for each in prices.values()] == [
         "^HSI",
         "^GSPC",

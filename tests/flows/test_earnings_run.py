@@ -40,7 +40,7 @@ def test_a_run_keeps_its_dates_and_tells_who_reports(cli, tmp_path, random_price
     assert rises.tolist() == (effects["reports"] > 0).tolist()
     now = json.loads(cli("book", book, "--format=json").out)
     stored = cli.frame("FROM latest_book_risk ORDER BY horizon_days")
-    assert [row["var"] for row in now] == pytest.approx(stored["var"].tolist())
+    assert [row["var_amount"] for row in now] == pytest.approx(stored["var_amount"].tolist())
 
     first = cli.value("SELECT run_id FROM runs")
     earnings.write_text("symbol,date,time\nAAPL,2024-07-17,\n")

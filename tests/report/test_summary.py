@@ -45,7 +45,9 @@ def test_five_hundred_stocks_fit_a_screen_or_two(tmp_path, capsys):
     assert summary.morning.actions.plain_lines == [
         "The risk model, ensemble, fails its tests on S450, S350, S250, ... (5 of 501 series)."
     ]
-    assert [(row[0], *row[3:]) for row in counts.rows] == [(m, "496", "5", "0") for m in MODELS]
+    assert [(row[0], *row[3:]) for row in counts.rows] == [
+        (m, "496", "5", "0", "5") for m in MODELS
+    ]
     print_summary(summary)
     printed = capsys.readouterr().out
     assert "4 of 501 series" in printed and "regimerisk sql risk_today" in printed
