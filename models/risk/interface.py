@@ -24,7 +24,7 @@ class Window:
     reports: FloatArray | None = None
     """The chance that each return held an earnings report, for a model that `uses_calendar`."""
     stock_inputs: FloatArray | None = None
-    """For the stock model: the same days by the columns of `volatility.stock_inputs`."""
+    """For the stock model: the same days by the inputs of `stock_signals.read_signals`."""
 
 
 class Parameter(NamedTuple):

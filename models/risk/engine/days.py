@@ -18,9 +18,6 @@ class WalkDays:
     dates: Days
     first: int
     """The day that completes the first window."""
-    log_returns: FloatArray
-    log_ranges: FloatArray
-    """One for each return."""
     returns_seen: IntArray
     """By day: how many of the returns are known at its close."""
     targets: Days
@@ -60,10 +57,4 @@ def walk_days(series: PriceSeries, settings: RiskSettings, future: Days | None) 
         if not is_last:
             tested[stretch] &= ends[stretch] < stop
 
-    ranges = np.full(len(log_returns), np.nan)
-    if series.log_ranges is not None:
-        ranges = series.log_ranges.reindex(log_returns.index).to_numpy(float)
-    ranges = np.where(np.isfinite(ranges), ranges, np.nan)
-    return WalkDays(
-        dates, first, log_returns.to_numpy(), ranges, returns_seen, targets, outcomes, tested
-    )
+    return WalkDays(dates, first, returns_seen, targets, outcomes, tested)

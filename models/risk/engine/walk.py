@@ -5,26 +5,27 @@ outcomes, and its key is a digest of those, so a block computed once never needs
 """
 
 import math
-from collections.abc import Callable, Container, Iterator
+from collections.abc import Callable, Container
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from regimerisk.config.errors import FitError, RegimeriskError
 from regimerisk.config.settings import RiskSettings
-from regimerisk.models.arrays import digest, frozen_copy
+from regimerisk.models.arrays import IntArray, digest, frozen_copy
+from regimerisk.models.markets.calendar import Days
 from regimerisk.models.markets.prices import PriceSeries
-from regimerisk.models.risk.engine.days import WalkDays, walk_days
+from regimerisk.models.risk.engine.days import walk_days
+from regimerisk.models.risk.engine.inputs import ModelInputs, model_for
+from regimerisk.models.risk.engine.keys import lineages, stretch_digests
 from regimerisk.models.risk.engine.quantiles import (
     FAN_PROBABILITIES,
     fan_horizons,
     return_quantiles,
 )
 from regimerisk.models.risk.engine.results import Block, RollingForecasts, assemble
-from regimerisk.models.risk.interface import Forecaster, RiskModel, Window
+from regimerisk.models.risk.interface import BlockForecaster, Forecaster, RiskModel
 
 
 def forecast_risk(
@@ -52,16 +53,13 @@ def forecast_risk(
         closes = PriceSeries.checked(str(closes.name or "the series"), closes)
     series = closes if log_ranges is None else replace(closes, log_ranges=log_ranges)
     future = None if future_dates is None else future_dates.to_numpy("datetime64[D]")
-    days = walk_days(series, settings, future)
-    walk = _Walk(model, days, settings)
+    walk = _Walk(model, series, settings, future)
     grid = (settings.window, settings.refit_every, settings.horizons, settings.tail_probabilities)
-    recipe = digest(identity, repr(grid))
-    lineage = recipe
+    own_keys = walk.keys(digest(identity, repr(grid), type(walk.model).__name__))
+    # A block whose fit fails leans on earlier ones, so it is keyed by all of its past.
+    candidates = zip(walk.starts, own_keys.tolist(), lineages(own_keys).tolist(), strict=True)
     keys, blocks = [], []
-    for count, start in enumerate(walk.starts, 1):
-        key = digest(recipe, start, *walk.inputs(start))
-        # A block whose fit fails leans on earlier ones, so it is keyed by all of its past.
-        lineage = digest(lineage, key)
+    for count, (start, key, lineage) in enumerate(candidates, 1):
         if key in known or lineage in known:
             keys.append(key if key in known else lineage)
         else:
@@ -71,7 +69,7 @@ def forecast_risk(
             keys.append(block.key)
         if progress:
             progress(count, len(walk.starts))
-    result = assemble(keys, blocks, days, settings)
+    result = assemble(keys, blocks, walk.days, settings)
     return replace(result, quantiles=walk.newest_quantiles()) if with_quantiles else result
 
 
@@ -79,7 +77,7 @@ def forecasts_since(
     model: RiskModel, series: PriceSeries, settings: RiskSettings, since: np.datetime64
 ) -> pd.DataFrame:
     """The forecasts of `forecast_risk` from that origin on, for the cost of their own fits."""
-    walk = _Walk(model, walk_days(series, settings, None), settings)
+    walk = _Walk(model, series, settings)
     before = int(np.searchsorted(walk.days.dates, since)) - settings.refit_every
     blocks = [walk.block(start) for start in walk.starts if start > before]
     forecasts = assemble([block.key for block in blocks], blocks, walk.days, settings).forecasts
@@ -88,7 +86,7 @@ def forecasts_since(
 
 def newest_forecaster(model: RiskModel, series: PriceSeries, settings: RiskSettings) -> Forecaster:
     """The one behind the last forecast of `forecast_risk`, for the cost of one fit."""
-    walk = _Walk(model, walk_days(series, settings, None), settings)
+    walk = _Walk(model, series, settings)
     if (forecaster := walk.newest_forecaster()) is None:
         raise FitError(f"no window could be fitted: {walk.failures[walk.starts[-1]]}")
     return forecaster
@@ -97,54 +95,49 @@ def newest_forecaster(model: RiskModel, series: PriceSeries, settings: RiskSetti
 class _Walk:
     """Carries one model through one series. A day is named by its position in `days`."""
 
-    def __init__(self, model: RiskModel, days: WalkDays, settings: RiskSettings) -> None:
-        self.model, self.days, self.settings = model, days, settings
+    def __init__(
+        self,
+        model: RiskModel,
+        series: PriceSeries,
+        settings: RiskSettings,
+        future: Days | None = None,
+    ) -> None:
+        days = walk_days(series, settings, future)
+        self.model, self.days, self.settings = model_for(model, series), days, settings
+        self.inputs = ModelInputs.of(self.model, series, max(settings.horizons), future)
+        self.horizons = np.array(settings.horizons)
+        self.tails = np.array(settings.tail_probabilities)
         self.starts = range(days.first, days.dates.size, settings.refit_every)
-        self.lookback = model.history_days or settings.window
+        self.lookback = self.model.history_days or settings.window
         self.forecaster: Forecaster | None = None
         self.today = -1
         self.failures: dict[int, str] = {}
 
-    def inputs(self, start: int) -> Iterator[NDArray[Any]]:
-        """Everything that the block from `start` depends on."""
-        days = slice(start, self._stop(start))
-        seen = self.days.returns_seen[days]
-        returns = slice(self._window(start).start, seen[-1])
-        yield self.days.log_returns[returns]
-        yield self.days.log_ranges[returns]
-        yield seen
-        yield self.days.outcomes[days]
-        yield self.days.tested[days]
-        yield self.days.dates[days].view(np.int64)
-        yield self.days.targets[days].view(np.int64)
+    def keys(self, recipe: int) -> IntArray:
+        """For each block, a digest of everything that it depends on."""
+        days, starts = self.days, np.array(self.starts)
+        stops = np.append(starts[1:], days.dates.size)
+        oldest = np.maximum(days.returns_seen[starts] - self.lookback, 0)
+        read = stretch_digests(self.inputs.by_return, oldest, days.returns_seen[stops - 1], recipe)
+        dates = np.column_stack((days.dates, days.targets)).view(np.int64)
+        by_day = [days.returns_seen, days.outcomes, days.tested, dates, self.inputs.chances]
+        return read ^ stretch_digests(by_day, starts, stops, ~recipe)
 
     def block(self, start: int) -> Block:
         self._refit(start)
-        failure = self.failures.get(start)
-        origins = range(start, self._stop(start) if self.forecaster else start)
-        horizons, tails = self.settings.horizons, np.array(self.settings.tail_probabilities)
-        block = Block.empty(start, len(origins), len(horizons), tails.size, failure)
-        forecaster = self.forecaster
+        failure, forecaster = self.failures.get(start), self.forecaster
+        origins = range(start, self._stop(start) if forecaster else start)
+        block = Block.empty(start, len(origins), self.horizons.size, self.tails.size, failure)
         if forecaster is None:
             return block
         if failure is None:
             block.report = forecaster.report
-        outcomes = self.days.outcomes[origins.start : origins.stop].tolist()
-        for row, origin in enumerate(origins):
-            self._advance(forecaster, origin)
-            probabilities = forecaster.regime_probabilities()
-            if probabilities is not None:
-                block.regime_probabilities.append(np.array(probabilities, dtype=float))
-            for column, horizon in enumerate(horizons):
-                distribution = forecaster.distribution(horizon)
-                block.var[row, column], block.es[row, column] = distribution.tail_risk(tails)
-                block.var_standard_error[row, column] = distribution.var_standard_error(tails)
-                outcome = outcomes[row][column]
-                if not math.isnan(outcome):
-                    block.pit[row, column] = distribution.cdf(outcome)
-        broken = np.argwhere(~np.isfinite(block.var + block.es))
-        if broken.size:
-            date = self.days.dates[start + broken[0, 0]]
+        if isinstance(forecaster, BlockForecaster):
+            self._fill_at_once(block, forecaster, origins)
+        else:
+            self._fill_by_day(block, forecaster, origins)
+        if not (finite := np.isfinite(block.var + block.es)).all():
+            date = self.days.dates[start + np.argwhere(~finite)[0, 0]]
             raise RegimeriskError(f"the VaR or ES forecast on {date} is not a finite number")
         return block
 
@@ -165,6 +158,35 @@ class _Walk:
         rows = table.unstack().rename("simple_return").reset_index()
         return rows.assign(origin_date=self.days.dates[self.today].astype("datetime64[s]"))
 
+    def _fill_by_day(self, block: Block, forecaster: Forecaster, origins: range) -> None:
+        outcomes, tails = self.days.outcomes[origins.start : origins.stop].tolist(), self.tails
+        for row, origin in enumerate(origins):
+            self._advance(forecaster, origin)
+            probabilities = forecaster.regime_probabilities()
+            if probabilities is not None:
+                block.regime_probabilities.append(np.array(probabilities, dtype=float))
+            for column, horizon in enumerate(self.settings.horizons):
+                distribution = forecaster.distribution(horizon)
+                block.var[row, column], block.es[row, column] = distribution.tail_risk(tails)
+                block.var_standard_error[row, column] = distribution.var_standard_error(tails)
+                outcome = outcomes[row][column]
+                if not math.isnan(outcome):
+                    block.pit[row, column] = distribution.cdf(outcome)
+
+    def _fill_at_once(self, block: Block, forecaster: BlockForecaster, origins: range) -> None:
+        days, taken = slice(origins.start, origins.stop), self.days.returns_seen.item(self.today)
+        seen = self.days.returns_seen[days]
+        block.var, block.es, block.pit = forecaster.forecast_block(
+            self.inputs.window(slice(taken, seen[-1])),
+            seen - taken,
+            self.inputs.chances[days],
+            self.days.outcomes[days],
+            self.horizons,
+            self.tails,
+        )
+        block.var_standard_error[:] = 0.0
+        self.today = origins[-1]
+
     def _stop(self, start: int) -> int:
         return min(start + self.settings.refit_every, self.days.dates.size)
 
@@ -180,10 +202,7 @@ class _Walk:
                 return
             if day in self.failures:
                 continue
-            past = self._window(day)
-            window = Window(
-                frozen_copy(self.days.log_returns[past]), frozen_copy(self.days.log_ranges[past])
-            )
+            window = self.inputs.window(self._window(day))
             try:
                 self.forecaster, self.today = self.model.fit(window), day
                 return
@@ -192,6 +211,13 @@ class _Walk:
 
     def _advance(self, forecaster: Forecaster, day: int) -> None:
         seen = self.days.returns_seen
-        for row in range(seen.item(self.today), seen.item(day)):
-            forecaster.update(self.days.log_returns.item(row), self.days.log_ranges.item(row))
+        rows = range(seen.item(self.today), seen.item(day))
+        if isinstance(forecaster, BlockForecaster):
+            forecaster.advance(self.inputs.window(slice(rows.start, rows.stop)))
+        else:
+            whole = self.inputs.whole
+            for row in rows:
+                forecaster.update(whole.log_returns.item(row), whole.log_ranges.item(row))
         self.today = max(self.today, day)
+        if self.model.uses_calendar:
+            forecaster.expect_reports(frozen_copy(self.inputs.chances[self.today]))

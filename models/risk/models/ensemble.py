@@ -9,17 +9,25 @@ from pydantic import Field
 
 from regimerisk.config.errors import FitError
 from regimerisk.models.arrays import FloatArray
-from regimerisk.models.risk.interface import Distribution, FitReport, Forecaster, Parameter, Window
-from regimerisk.models.risk.models.historical import Historical
+from regimerisk.models.risk.interface import (
+    Distribution,
+    FitReport,
+    Forecaster,
+    Parameter,
+    RiskModel,
+    Window,
+)
+from regimerisk.models.risk.models.historical import accruing_forecaster
 from regimerisk.models.risk.models.multiscale import Multiscale
+from regimerisk.models.risk.models.pooled_stock import FEEDBACK_GAIN, PooledStock
 from regimerisk.models.risk.models.regime_garch import RegimeGarch
 from regimerisk.models.risk.parts.simulation import SimulatedRiskModel
 from regimerisk.models.risk.parts.term_structure import TermStructure, mean_fading
+from regimerisk.models.volatility.reactions import MEMORY_DAYS
 from regimerisk.models.volatility.recalibration import feed_back, feedback_levels, watched_quantiles
 from regimerisk.models.volatility.tails import pareto_tailed_table
 
-_FEWEST_FALLS = 0.1
-"""A price whose falls are a smaller share of its moves accrues, as a money fund's does."""
+_USUAL_GAIN = 0.025
 
 
 class Member(Protocol):
@@ -38,7 +46,7 @@ class Ensemble(SimulatedRiskModel):
     )
     use_range: bool = Field(True, description="Use the high-low range, where known and sound.")
     feedback_gain: float = Field(
-        0.025,
+        _USUAL_GAIN,
         ge=0,
         le=0.1,
         description="How far a violation raises the volatility; 0 is not at all.",
@@ -46,14 +54,25 @@ class Ensemble(SimulatedRiskModel):
     feedback_memory: float = Field(
         0.88, ge=0, le=0.99, description="How much of that rise is left a day later."
     )
+    pooled_stocks: bool = Field(
+        True,
+        description="Forecast stocks with the pooled model, which reads their home index and "
+        "earnings dates, and has no use for regime_weight or feedback_memory.",
+    )
+
+    def for_stock(self) -> RiskModel:
+        if not self.pooled_stocks or type(self).fit is not Ensemble.fit:
+            return self
+        return PooledStock(
+            history_days=self.history_days and min(self.history_days, MEMORY_DAYS),
+            use_range=self.use_range,
+            feedback_gain=FEEDBACK_GAIN * self.feedback_gain / _USUAL_GAIN,
+        )
 
     def fit(self, window: Window) -> Forecaster:
         shared = self.model_dump(include={"use_range"})
         multiscale, regimes = Multiscale(**shared).fit(window), RegimeGarch(**shared)
-        moves = window.log_returns[window.log_returns != 0]
-        if (falls := float(np.mean(moves < 0))) < _FEWEST_FALLS:
-            accruing = Historical().fit(window)
-            accruing.report = FitReport((Parameter("share_of_falls", None, falls),))
+        if accruing := accruing_forecaster(window):
             return accruing
         members: list[tuple[float, Member]] = [(1.0, multiscale)]
         past, converged, weight = multiscale.past_volatilities, multiscale.report.converged, 0.0

@@ -4,8 +4,18 @@ import numpy as np
 
 from regimerisk.config.errors import InputError
 from regimerisk.models.arrays import FloatArray
-from regimerisk.models.risk.interface import Distribution, Forecaster, RiskModel, Window
+from regimerisk.models.risk.interface import (
+    Distribution,
+    FitReport,
+    Forecaster,
+    Parameter,
+    RiskModel,
+    Window,
+)
 from regimerisk.models.risk.parts.distributions import Discrete
+
+_FEWEST_FALLS = 0.1
+"""A price whose falls are a smaller share of its moves accrues, as a money fund's does."""
 
 
 class Historical(RiskModel):
@@ -13,6 +23,16 @@ class Historical(RiskModel):
 
     def fit(self, window: Window) -> Forecaster:
         return _HistoricalForecaster(window.log_returns)
+
+
+def accruing_forecaster(window: Window) -> Forecaster | None:
+    """Historical simulation for a price that hardly ever falls; None for any other that moves."""
+    moves = window.log_returns[window.log_returns != 0]
+    if (falls := np.count_nonzero(moves < 0) / moves.size) >= _FEWEST_FALLS:
+        return None
+    forecaster = Historical().fit(window)
+    forecaster.report = FitReport((Parameter("share_of_falls", None, float(falls)),))
+    return forecaster
 
 
 class _HistoricalForecaster(Forecaster):

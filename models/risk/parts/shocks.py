@@ -29,10 +29,12 @@ class ShockMixture(Distribution):
         return cls(np.array([1.0]), np.array([mean]), np.array([scale]), table[None])
 
     def tail_risk(self, tail_probabilities: FloatArray) -> tuple[FloatArray, FloatArray]:
-        return _tail_risk(self.weights, self.means, self.scales, self.tables, tail_probabilities)
+        return mixture_tail_risk(
+            self.weights, self.means, self.scales, self.tables, tail_probabilities
+        )
 
     def cdf(self, log_return: float) -> float:
-        return _cdf(self.weights, self.means, self.scales, self.tables, log_return)[0]
+        return mixture_cdf(self.weights, self.means, self.scales, self.tables, log_return)[0]
 
 
 @kernel()
@@ -46,7 +48,7 @@ def _locate(table: FloatArray, shock: float) -> tuple[int, float]:
 
 
 @kernel(error_model="numpy")
-def _cdf(
+def mixture_cdf(
     weights: FloatArray, means: FloatArray, scales: FloatArray, tables: FloatArray, point: float
 ) -> tuple[float, float]:
     """The distribution function and the density."""
@@ -61,7 +63,7 @@ def _cdf(
 
 
 @kernel(error_model="numpy")
-def _tail_risk(
+def mixture_tail_risk(
     weights: FloatArray,
     means: FloatArray,
     scales: FloatArray,
@@ -83,7 +85,7 @@ def _tail_risk(
             point += weights[k] * 0.5 * (lower + upper)
         tolerance = 1e-10 * (high - low)
         for _ in range(200):  # Newton's method, with bisection when it leaves the bracket
-            probability, density = _cdf(weights, means, scales, tables, point)
+            probability, density = mixture_cdf(weights, means, scales, tables, point)
             low, high = (low, point) if probability > tails[i] else (point, high)
             step = (tails[i] - probability) / max(density, 1e-300)
             if min(abs(step), high - low) < tolerance:
