@@ -233,7 +233,7 @@ def test_model_ranking_follows_the_mean_rank_of_the_losses(history):
         mean_loss_rank=("every_origin_loss_rank", "mean")
     )
     expected["rank"] = expected.groupby("symbol")["mean_loss_rank"].rank(method="min")
-    found = history.frame("model_ranking").drop(columns="verdict")
+    found = history.frame("model_ranking").drop(columns=["headline_verdict", "verdict"])
     assert_same(found, expected.sort_values(["symbol", "rank", "model"]))
 
 
