@@ -94,6 +94,7 @@ def test_a_yahoo_run_converts_portfolios_as_it_does_books(cli, wide, monkeypatch
 
 
 @pytest.mark.usefixtures("prefect_server")
+@pytest.mark.slow
 def test_what_is_not_converted_is_said_or_refused(cli, wide, tmp_path):
     configure(cli, 'risk.portfolios.home = { AAPL = 1 }\nrisk.symbols = ["AAPL"]')
     rates = wide[["JPY=X", "HKD=X"]].assign(**{"GBPUSD=X": wide["EURUSD=X"] / 70})

@@ -10,6 +10,7 @@ pytestmark = [pytest.mark.usefixtures("prefect_server"), pytest.mark.xdist_group
 QUICK = ("--models", "hmm,ewma", "--strategies", "equal_weight")
 
 
+@pytest.mark.slow
 def test_the_three_indices_run_from_files(cli, market_data, index_closes):
     config = cli.home.parent / "rates.toml"
     config.write_text(f"portfolio.riskless_file = '{market_data / 'rates' / 'DTB3.csv'}'")
@@ -90,6 +91,7 @@ def test_an_unusable_series_is_set_aside_and_the_others_go_on(cli, prices):
     assert cli.value("SELECT count(DISTINCT symbol) FROM latest_var_backtests") == 3
 
 
+@pytest.mark.slow
 def test_the_report_says_that_a_series_is_stale_for_as_long_as_it_is(cli, prices):
     frame = pd.read_csv(prices)
 

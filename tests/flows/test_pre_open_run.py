@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import pandas as pd
+import pytest
 
 from regimerisk.report.comparison import differences
 from regimerisk.report.markdown import pages
@@ -9,6 +10,7 @@ from regimerisk.sql.warehouse import open_for_reading, open_for_writing
 DAY, NEXT_DAY = "2011-06-14", "2011-06-15"
 
 
+@pytest.mark.slow
 def test_an_evening_and_a_morning(cli, prefect_server, staggered_markets, tmp_path):
     closes = staggered_markets(400).select(["^HSI", "^GSPC"]).table().loc[:DAY]
     closes.loc[DAY, "^HSI"] *= 0.95

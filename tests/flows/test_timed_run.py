@@ -1,10 +1,12 @@
 import numpy as np
 import pandas as pd
+import pytest
 
 from regimerisk.report.comparison import differences
 from regimerisk.sql.warehouse import open_for_writing
 
 
+@pytest.mark.slow
 def test_timed_strategies_and_next_trades(cli, prefect_server, random_prices, tmp_path):
     closes = random_prices(331, ["^GSPC", "A"])
     file, config = tmp_path / "prices.csv", tmp_path / "small.toml"

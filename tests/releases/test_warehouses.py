@@ -118,6 +118,7 @@ def assert_replays_but_for_staggered_stocks(cli, run_id):
         pd.testing.assert_frame_equal(new, old, rtol=1e-9, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_reading_commands_need_no_migration(cli, release, released, tmp_path):
     written = (cli.home / "warehouse.duckdb").read_bytes()
     first, *_, last = run_ids(cli, "kind = 'pipeline'")

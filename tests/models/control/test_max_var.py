@@ -109,6 +109,7 @@ def test_no_grid_point_exceeds_a_tight_limit(limit):
     assert_kkt(solution)
 
 
+@pytest.mark.slow
 def test_random_problems_meet_the_kkt_conditions():
     rng, shared = np.random.default_rng(0), 0
     for _ in range(100):
