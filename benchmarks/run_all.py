@@ -2,7 +2,8 @@
 
 python benchmarks/run_all.py MARKET_DATA [NAME ...]
 
-MARKET_DATA holds indices/, ohlc/, world/, assets/ and panels/. What lacks its files is skipped.
+MARKET_DATA holds indices/, ohlc/, world/, assets/, stocks/ and panels/. What lacks its files is
+skipped.
 """
 
 import argparse
@@ -21,6 +22,7 @@ BENCHMARKS: list[tuple[str | Path, ...]] = [
     ("accuracy", INDICES, "--start", "1999-12-31"),
     ("accuracy",),
     ("book_accuracy", Path("assets"), INDICES),
+    ("book_earnings", Path("stocks")),
     ("suspension_coverage", Path("assets"), INDICES),
     ("backtest_sizes",),
     ("pre_open", Path("ohlc"), Path("world")),

@@ -16,6 +16,7 @@ from regimerisk.report.books import (
     book_tables,
     cell_name,
     doubts_table,
+    earnings_words,
     headline_risk,
     is_doubtful,
     left_out_words,
@@ -54,6 +55,7 @@ def book_summary(
         (f"{check}, {state}", words)
         for check, both in (
             ("replayed backtest", [each.verdict for each in results]),
+            ("earnings", [earnings_words(each).removeprefix("Earnings: ") for each in results]),
             ("limit", [limit_words(each, limit) for each in results]),
         )
         for state, words in zip(_STATES, both, strict=True)

@@ -15,6 +15,7 @@ MOST_SCENARIOS = 10
 MOST_BOOK_NOTES = 6
 TREATMENTS = {"modelled": "modelled", "proxied": "proxied", "cash": "cash", "left_out": "left out"}
 MOST_DOUBTS = 5
+MOST_REPORTERS = 3
 _STATUSES = {
     "checked": "checked: the file's own figures agree with the market's",
     "unchecked": "unchecked: the file has too few prices or values to check it by",
@@ -171,9 +172,38 @@ def book_headline(book: "BookRisk") -> str:
     return f"{book_title(book)}: {var_words(book)}."
 
 
+def earnings_words(book: "BookRisk") -> str:
+    """Who reports by the next close and within the longest horizon, and what that adds."""
+    if book.earnings.empty:
+        return ""
+    cells = book.risk[book.risk["tail_probability"] == headline_risk(book).tail_probability]
+    cells = cells.sort_values("horizon_days")
+    is_next = book.earnings["days_ahead"] == 1
+    parts = []
+    if is_next.any():
+        parts.append(f"{_reporters(book.earnings[is_next])} before the next close")
+    if not is_next.all():
+        longest = counted(int(cells["horizon_days"].max()), "day")
+        parts.append(f"{_reporters(book.earnings[~is_next])} within {longest}")
+    reached = list(cells[cells["horizon_days"] >= book.earnings["days_ahead"].min()].itertuples())
+    added = (
+        f"{money(row.earnings_var_amount, book)} to the {cell_name(row)} VaR"
+        for row in (reached if len(reached) == 1 else (reached[0], reached[-1]))
+    )
+    return f"Earnings: {'; '.join(parts)}. Reports add {' and '.join(added)}."
+
+
+def _reporters(rows: Any) -> str:
+    names = [
+        row.symbol if row.chance > 0.99 else f"perhaps {row.symbol}"
+        for row in rows[:MOST_REPORTERS].itertuples()
+    ]
+    return some(names, len(rows))
+
+
 def outlook_words(book: "BookRisk", limit: float | None, record: Record | None) -> str:
-    """The line after the VaR: the limit, the largest source of risk, and trust."""
-    parts = [limit_words(book, limit)]
+    """The line after the VaR: the limit, earnings, the largest source of risk, and trust."""
+    parts = [limit_words(book, limit), earnings_words(book)]
     head, largest = headline_risk(book), at_headline(book.contributions, book)
     if len(largest) > 1 and head.var_amount > 0:
         symbol, var = largest[["symbol", "var_amount"]].iloc[0]
@@ -265,6 +295,8 @@ def _stress(book: "BookRisk") -> Table:
 def _trust(book: "BookRisk", limit: float | None, record: Record | None) -> Table:
     head = headline_risk(book)
     rows: list[tuple[str, ...]] = [("status", status_words(book)), ("rows", treatment_words(book))]
+    if earnings := earnings_words(book):
+        rows.append(("earnings", earnings.removeprefix("Earnings: ")))
     if book.verdict:
         rows.append(("replayed backtest", book.verdict))
     if known(getattr(head, "observations", None)):

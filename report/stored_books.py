@@ -29,6 +29,7 @@ _FRAMES = {
     "group_contributions": ("book_group_contributions", "* EXCLUDE (run_id, book)", "ALL"),
     "stress": ("book_stress", "* EXCLUDE (run_id, book, position)", "position"),
     "checks": ("book_checks", "* EXCLUDE (run_id, book, position)", "position"),
+    "earnings": ("book_earnings", "* EXCLUDE (run_id, book, position)", "position"),
 }
 
 
@@ -72,7 +73,7 @@ def _stored_book(database: Database, run_id: str, name: str) -> StoredBook:
             borrowed_share, verdict, var_limit, status FROM books {mine}""",
         *(run_id, name),
     )
-    *frames, checks = [
+    *frames, checks, earnings = [
         database.connection.sql(
             f"SELECT {columns} FROM {view} {mine} ORDER BY {order}", params=[run_id, name]
         ).df()
@@ -86,5 +87,5 @@ def _stored_book(database: Database, run_id: str, name: str) -> StoredBook:
         *(run_id, name),
     )
     fields = [*totals, *frames, verdict, tuple(note for (note,) in notes)]
-    risk = replace(BookRisk(*fields), status=status, checks=checks)
+    risk = replace(BookRisk(*fields), status=status, checks=checks, earnings=earnings)
     return StoredBook(risk, limit, [Record(*row) for row in records])

@@ -98,6 +98,7 @@ def store_book_risk(run: Run, result: BookRisk, var_limit: float | None) -> None
         "book_group_contributions": result.group_contributions,
         "book_stress": result.stress,
         "book_checks": result.checks,
+        "book_earnings": result.earnings,
         "book_notes": pd.DataFrame({"note": result.notes}),
     }
     with run.warehouse.transaction():

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from regimerisk.config.settings import BookSettings, RiskSettings
 from regimerisk.models.arrays import FloatArray
 from regimerisk.models.books.book import Book
 from regimerisk.models.books.contributions import Scenarios
+from regimerisk.models.books.earnings import BookEarnings, ComingReports
 from regimerisk.models.books.forecast import BookSeries
 from regimerisk.models.books.listings import choose_listings
 from regimerisk.models.books.needs import symbols_needed
@@ -25,6 +27,7 @@ from regimerisk.models.books.stress import stress_table
 from regimerisk.models.books.trades import with_trades
 from regimerisk.models.books.unseen import TailRisk, UnseenProfits
 from regimerisk.models.books.valuation import Position, Valuation, settle, value_book
+from regimerisk.models.markets.calendar import Days
 from regimerisk.models.markets.prices import Prices
 from regimerisk.models.risk.interface import RiskModel
 
@@ -103,9 +106,7 @@ def _measure(
             )
         notes.append(f"The model is fitted on {days:,} days, short of its {risk.window:,}.")
         risk = risk.model_copy(update={"window": days})
-    measurer = _Measurer(
-        book.name, replay, Scenarios(replay), model, model_name, risk, options, tested_days, notes
-    )
+    measurer = _Measurer(book.name, replay, model, model_name, risk, options, tested_days, notes)
     status, checks = reconcile(book, before)
     trust: dict[str, Any] = {"status": status, "checks": checks_table(checks)}
     valuations = [before, after] if with_before else [after]
@@ -118,7 +119,6 @@ class _Measurer:
 
     name: str
     replay: Replay
-    scenarios: Scenarios
     model: RiskModel
     model_name: str
     settings: RiskSettings
@@ -126,13 +126,24 @@ class _Measurer:
     tested_days: int
     notes: Sequence[str]
 
+    @cached_property
+    def scenarios(self) -> Scenarios:
+        return Scenarios(self.earnings.ordinary_replay())
+
+    @cached_property
+    def earnings(self) -> BookEarnings:
+        return BookEarnings(self.replay)
+
     def measure(self, valuation: Valuation) -> BookRisk:
         held = len(valuation.measured)
         values = np.pad(valuation.values, (0, len(self.replay.values) - held))
         replay = replace(self.replay, values=values)
-        series = BookSeries.of(replay)
-        forecasts = self._forecasts(series, replay)
-        risk, verdict = self._risk(series, replay, valuation, forecasts)
+        voters = voters_of(valuation) or [(replay.calendar, 1.0)]
+        ahead = days_ahead(voters, valuation.as_of, max(self.settings.horizons))
+        series = BookSeries.of(replay, self.earnings.past(values))
+        coming = self.earnings.coming(values, ahead)
+        forecasts = self._forecasts(series, replay, coming)
+        risk, verdict = self._risk(series, replay, ahead, forecasts)
         amounts = self._amounts(values, forecasts)[..., :held]
         positions = _positions(valuation, replay)
         sizes = positions["market_value"].abs()
@@ -144,6 +155,7 @@ class _Measurer:
         ]
         shocks = self.options.shocks if self.options else {}
         stress, stress_notes = stress_table(replay, self.settings, shocks)
+        notes = (*self.notes, *valuation.notes, *coming.notes)
         return BookRisk(
             name=self.name,
             currency=replay.currency,
@@ -162,7 +174,8 @@ class _Measurer:
             stress=stress,
             verdict=verdict,
             securities=tuple(each.record for each in valuation.positions if each.record),
-            notes=(*self.notes, *valuation.notes, *self._notes(series, replay), *stress_notes),
+            notes=(*notes, *self._notes(series, replay), *stress_notes),
+            earnings=coming.table,
         )
 
     def _earliest_test(self) -> np.datetime64:
@@ -184,47 +197,50 @@ class _Measurer:
                 "without. Part of the change with these trades comes from that."
             )
 
-    def _forecasts(self, series: BookSeries | None, replay: Replay) -> list[TailRisk]:
+    def _forecasts(
+        self, series: BookSeries | None, replay: Replay, coming: ComingReports
+    ) -> list[TailRisk]:
         """For each horizon and then each tail."""
         if series is None:
             cells = len(self.settings.horizons) * len(self.settings.tail_probabilities)
             return [TailRisk(np.zeros(2), {})] * cells
         unseen = UnseenProfits.of(replay.unseen, replay.values, replay.returns)
-        return series.forecast(self.model, self.settings, unseen)
+        variances = coming.variances[np.array(self.settings.horizons) - 1]
+        return series.forecast(self.model, self.settings, unseen, variances)
 
     def _risk(
         self,
         series: BookSeries | None,
         replay: Replay,
-        valuation: Valuation,
+        ahead: Days,
         forecasts: Sequence[TailRisk],
     ) -> tuple[pd.DataFrame, str | None]:
         settings = self.settings
         cells = [settings.horizons, settings.tail_probabilities]
         risk = pd.MultiIndex.from_product(cells, names=_CELL).to_frame(index=False)
-        voters = voters_of(valuation) or [(replay.calendar, 1.0)]
-        ahead = days_ahead(voters, valuation.as_of, max(settings.horizons))
         risk["target_date"] = ahead[risk["horizon_days"].to_numpy() - 1].astype("datetime64[s]")
         risk[["var_amount", "es_amount"]] = np.array([each.totals for each in forecasts])
+        risk["earnings_var_amount"] = [each.earnings_var for each in forecasts]
         verdict = None
         if series and self.tested_days:
             since = max(replay.own_since, self._earliest_test())
-            tests, verdict = series.backtest(self.model, settings, since)
+            foreseen = self.earnings.foreseen(replay.values, settings.horizons, since)
+            tests, verdict = series.backtest(self.model, settings, since, foreseen)
             risk = risk.merge(tests, how="left", on=_CELL)
         tested = {"observations": "Int64", "violations": "Int64", "verdict": "str"}
-        columns = [*_CELL, "target_date", "var_amount", "es_amount", *tested]
+        columns = [*_CELL, "target_date", "var_amount", "es_amount", *tested, "earnings_var_amount"]
         return risk.reindex(columns=columns).astype(tested), verdict
 
     def _amounts(self, values: FloatArray, forecasts: Sequence[TailRisk]) -> FloatArray:
-        """VaR and ES, by forecast, by position. A holding's unseen days are its own to bear."""
+        """VaR and ES, by forecast, by position. A holding bears its unseen days and its reports."""
         tails = np.array(self.settings.tail_probabilities)
         shares = [self.scenarios.shares(values, days, tails) for days in self.settings.horizons]
-        unseen = np.zeros((2, len(forecasts), len(values)))
+        own = np.zeros((2, len(forecasts), len(values)))
         for row, forecast in enumerate(forecasts):
-            for column, components in forecast.unseen.items():
-                unseen[:, row, column] = components
-        ahead = np.array([each.totals for each in forecasts]).T - unseen.sum(axis=2)
-        amounts: FloatArray = np.concatenate(shares, axis=1) * ahead[:, :, None] + unseen
+            for column, components in forecast.own.items():
+                own[:, row, column] = components
+        shared = np.array([each.totals for each in forecasts]).T - own.sum(axis=2)
+        amounts: FloatArray = np.concatenate(shares, axis=1) * shared[:, :, None] + own
         return amounts
 
 

@@ -15,6 +15,17 @@ def checks_table(checks: Sequence[Check] = ()) -> pd.DataFrame:
     return table.astype({"symbol": "str", "passed": bool, "amount_in_doubt": float})
 
 
+def earnings_table(rows: Sequence[tuple[object, ...]] = ()) -> pd.DataFrame:
+    kinds = {
+        "symbol": "str",
+        "reaction_date": "datetime64[s]",
+        "days_ahead": "int64",
+        "chance": "float64",
+        "deviation_amount": "float64",
+    }
+    return pd.DataFrame(rows, columns=list(kinds)).astype(kinds)
+
+
 @dataclass(frozen=True, repr=False)
 class BookRisk:
     name: str
@@ -35,7 +46,8 @@ class BookRisk:
     borrowed_share."""
     risk: pd.DataFrame
     """horizon_days, tail_probability, target_date, var_amount, es_amount, and the replayed
-    backtest's observations, violations and verdict, which are missing if it was not asked for."""
+    backtest's observations, violations and verdict, which are missing if it was not asked for.
+    earnings_var_amount is what the coming earnings reports add to var_amount."""
     contributions: pd.DataFrame
     """horizon_days, tail_probability, symbol, var_amount, es_amount. They sum to `risk`."""
     group_contributions: pd.DataFrame
@@ -56,6 +68,10 @@ class BookRisk:
     failed come first, from the largest."""
     securities: tuple[Security, ...] = ()
     """The record of each security that it values, with what its file added."""
+    earnings: pd.DataFrame = field(default_factory=earnings_table)
+    """The stocks that report within the longest horizon, the soonest first: symbol, reaction_date
+    (the first session that may hold the report), days_ahead (1 is by the book's next close), chance
+    (that this session holds it), deviation_amount (the standard deviation of its P&L)."""
 
     @property
     def doubts(self) -> list[str]:
@@ -76,6 +92,10 @@ class BookRisk:
         parts = self.contributions[self.contributions[cell].eq([days, tail]).all(axis=1)]
         parts = parts.sort_values("var_amount", key=abs, ascending=False).head(5)
         largest = (f"{row.symbol} {row.var_amount:,.0f}" for row in parts.itertuples())
+        soonest = self.earnings.head(5).itertuples()
+        reporting = "; ".join(f"{row.symbol} {row.reaction_date:%Y-%m-%d}" for row in soonest)
+        if len(self.earnings) > 5:
+            reporting += f"; {len(self.earnings) - 5:,} more"
         lines = [
             f"{self.name}: {self.market_value:,.0f} {self.currency} on {self.as_of}, "
             f"by {self.model}; {self.status}, {self.left_out_share:.1%} left out, "
@@ -83,6 +103,7 @@ class BookRisk:
             *self.doubts[:5],
             table.map("{:,.0f}".format).to_string(),
             f"Largest in the {days}-day {100 - 100 * tail:g}% VaR: {'; '.join(largest)}",
+            *([f"Earnings within the horizon: {reporting}"] if reporting else []),
             *([f"Replayed backtest: {self.verdict}"] if self.verdict else []),
             *self.notes,
         ]

@@ -86,8 +86,10 @@ class TailRisk(NamedTuple):
     """Each array is a VaR and an ES, in money."""
 
     totals: FloatArray
-    unseen: Mapping[int, FloatArray]
-    """By column: the components of `totals` that are due to a holding's unseen days."""
+    own: Mapping[int, FloatArray]
+    """By column: the components of `totals` due to a holding's unseen days and coming reports."""
+    earnings_var: float = 0.0
+    """What the coming reports add to the VaR."""
 
 
 @dataclass(frozen=True, eq=False)

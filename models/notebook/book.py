@@ -18,6 +18,7 @@ from regimerisk.models.markets.false_prints import false_rates, slips_of_unit
 from regimerisk.models.markets.filled import filled_days
 from regimerisk.models.markets.prices import Kind, Prices, PriceSeries
 from regimerisk.models.notebook.prices import by_date, numbers
+from regimerisk.models.notebook.report_dates import ReportDates, with_report_dates
 from regimerisk.models.registry import RISK_MODELS
 from regimerisk.models.risk.interface import RiskModel
 
@@ -35,6 +36,7 @@ def book_risk(
     value: float | None = None,
     proxies: Mapping[str, str] | None = None,
     shocks: Mapping[str, Mapping[str, float]] | None = None,
+    earnings: ReportDates | None = None,
     model: str | RiskModel = _DEFAULTS.models[0],
     horizons: int | Sequence[int] = _DEFAULTS.horizons,
     tail_probabilities: float | Sequence[float] = _DEFAULTS.tail_probabilities,
@@ -45,7 +47,8 @@ def book_risk(
     `holdings` are quantities by symbol, or a frame by symbol with a quantity, value or weight.
     `prices` are adjusted closes, as dates by Yahoo's symbols, with the exchange rates needed.
     `cash` is amounts by currency. With `trades`, in quantities, the result is the book after
-    them, and its `before` the book without.
+    them, and its `before` the book without. `earnings` are the stocks' past and coming reports: a
+    frame of symbol, date and time (before_open, after_close or blank), or dates by symbol.
     """
     cells = {"horizons": horizons, "tail_probabilities": tail_probabilities}
     risk = parse_options(RiskSettings, {k: np.atleast_1d(v).tolist() for k, v in cells.items()})
@@ -59,6 +62,8 @@ def book_risk(
     book = Book("book", (*_holdings(holdings), *balances), currency)
     bought = _amounts(trades, "trades")
     series, notes = _prices(prices, {*symbols_needed(book, options), *bought})
+    if earnings is not None:
+        series = with_report_dates(series, earnings)
     book = replace(book, notes=notes)
     if not bought:
         return measure_book(book, series, model, name, risk, options, backtest=backtest)

@@ -39,6 +39,8 @@ def _section(stored: StoredBook) -> Section:
     if stored.limit:
         is_bad = is_doubtful or words.over_limit(book, stored.limit)
         blocks.append(Text(words.limit_words(book, stored.limit), "bad" if is_bad else "good"))
+    if earnings := words.earnings_words(book):
+        blocks.append(Text(earnings))
     if book.doubts:
         title = "Checks that failed, from the largest"
         blocks.append(Bullets(title, shortened(book.doubts, _MOST_NOTES)))
