@@ -82,8 +82,8 @@ def _sums_of(values: FloatArray, picks: NDArray[np.unsignedinteger]) -> FloatArr
 
 def simulated_p_value(statistic: float, null: FloatArray) -> float:
     """The share of draws at least as large, counting the observed one. NaN draws are left out."""
-    null = null[~np.isnan(null)]
-    if np.isnan(statistic) or null.size < FEWEST_REPLICATIONS:
+    draws = null.size - np.count_nonzero(np.isnan(null))
+    if np.isnan(statistic) or draws < FEWEST_REPLICATIONS:
         return np.nan
     as_large = np.count_nonzero(null >= statistic - 1e-7 * abs(statistic))
-    return float((1 + as_large) / (1 + null.size))
+    return float((1 + as_large) / (1 + draws))

@@ -17,6 +17,8 @@ TIE = 1e-10
 
 def loss_ranks(losses: FloatArray) -> IntArray:
     """From 1 for the lowest mean of `losses`, which is models by periods. Ties share a rank."""
+    if len(losses) == 1:
+        return np.ones(1, np.int64)
     means = losses.mean(axis=1)
     return np.asarray(1 + (means < means[:, None] - TIE * np.abs(means)).sum(axis=1))
 

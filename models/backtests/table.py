@@ -1,6 +1,7 @@
 """Every test, for every model, horizon and tail of one series."""
 
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from itertools import product
 from typing import Any, NamedTuple, Self
 
@@ -181,8 +182,8 @@ def judge(record: Record, tail: float) -> dict[str, Any]:
         "du_escanciano_unconditional_p": shortfall.du_escanciano_unconditional(pit, tail).p_value,
         "du_escanciano_conditional_p": shortfall.du_escanciano_conditional(pit, tail).p_value,
         "exceedance_residuals_p": shortfall.exceedance_residuals(*with_es).p_value,
-        "kolmogorov_smirnov_p": uniformity.kolmogorov_smirnov(pit).p_value,
-        "anderson_darling_p": uniformity.anderson_darling(pit).p_value,
+        "kolmogorov_smirnov_p": _shape_p(uniformity.kolmogorov_smirnov, pit),
+        "anderson_darling_p": _shape_p(uniformity.anderson_darling, pit),
         "pinball_loss": _mean(pinball_loss(returns, var, tail)),
         "fissler_ziegel_loss": _mean(fissler_ziegel_loss(returns, var, es, tail)[has_es]),
     }
@@ -209,10 +210,20 @@ def judge_overlapping(record: Record, tail: float, span: int) -> dict[str, Any]:
         "every_origin_cluster_p": overlap.cluster_p(violations, tail, span),
         "every_origin_predictable_p": overlap.predictable_p(violations, var, tail, span),
         "every_origin_es_p": z1.p_value,
-        "every_origin_distribution_p": uniformity.anderson_darling(pit, span).p_value,
+        "every_origin_distribution_p": _shape_p(uniformity.anderson_darling, pit, span),
         "every_origin_pinball_loss": _mean(pinball_loss(returns, var, tail)),
         "every_origin_fissler_ziegel_loss": _mean(joint),
     }
+
+
+def _shape_p(test: Callable[..., coverage.Outcome], pit: FloatArray, *span: int) -> float:
+    """Remembered, as all the tails of a horizon have the same PIT values."""
+    return _remembered_p(test, np.asarray(pit, float).tobytes(), *span)
+
+
+@lru_cache(maxsize=128)
+def _remembered_p(test: Callable[..., coverage.Outcome], pit: bytes, *span: int) -> float:
+    return test(np.frombuffer(pit), *span).p_value
 
 
 def _span(tested: BoolArray, horizon: int) -> int:
