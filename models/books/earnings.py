@@ -141,8 +141,10 @@ class BookEarnings:
                 days = int(days_ahead.searchsorted(session)) + 1
                 amount = abs(held.sum()) * np.sqrt(reporter.variances[-1])
                 rows.append((series.symbol, session, days, outlook.chances[0, steps[0]], amount))
-        within = [row for row in rows if row[2] <= len(days_ahead)]
-        table = earnings_table(sorted(within, key=lambda row: (row[2], -row[4])))
+        table = earnings_table(rows)
+        table = table[table["days_ahead"] <= len(days_ahead)].sort_values(
+            ["days_ahead", "deviation_amount"], ascending=[True, False], ignore_index=True
+        )
         return ComingReports(variances, table, self._notes(values, knows))
 
     def foreseen(

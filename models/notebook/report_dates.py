@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -10,7 +10,7 @@ from regimerisk.config.errors import InputError
 from regimerisk.models.markets.prices import Prices
 from regimerisk.models.markets.securities import Event
 
-ReportDates = pd.DataFrame | Mapping[str, Iterable[Any]]
+ReportDates: TypeAlias = pd.DataFrame | Mapping[str, Iterable[Any]]
 """A frame with the columns symbol, date and perhaps time, or dates by symbol."""
 
 
