@@ -21,6 +21,7 @@ BENCHMARKS: list[tuple[str | Path, ...]] = [
     ("accuracy", INDICES / "IXIC.csv", "--end", "1999-12-31", "--quick"),
     ("accuracy", INDICES, "--start", "1999-12-31"),
     ("accuracy",),
+    ("stock_accuracy", Path()),
     ("book_accuracy", Path("assets"), INDICES),
     ("book_earnings", Path("stocks")),
     ("suspension_coverage", Path("assets"), INDICES),

@@ -1,9 +1,11 @@
 """A caller's earnings dates, as events of each security."""
 
+import datetime as dt
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from regimerisk.config.errors import InputError
@@ -48,12 +50,10 @@ def _rows(earnings: ReportDates) -> Iterable[tuple[str, Any, Any]]:
 
 
 def _report(symbol: str, date: Any, time: Any) -> Event:
-    try:
-        day = pd.NaT if pd.api.types.is_number(date) else pd.Timestamp(date)
-    except (TypeError, ValueError):
-        day = pd.NaT
+    is_date = isinstance(date, str | dt.date | np.datetime64)
+    day = pd.to_datetime(date, format="ISO8601", errors="coerce") if is_date else None
     if not isinstance(day, pd.Timestamp):
-        raise InputError(f"an earnings date of {symbol} is {date!r}, which is not a date")
+        raise InputError(f"an earnings date of {symbol} is {date!r}; write dates as 2025-01-30")
     if pd.isna(time) or time == "":
         time = None
     elif time not in ("before_open", "after_close"):

@@ -239,7 +239,7 @@ def test_a_stored_book_says_the_same_everywhere(tmp_path):
     [
         (["2020-01-01"], "earnings must be a frame"),
         (EARNINGS.drop(columns="symbol"), "earnings must be a frame"),
-        ({"A": ["soon"]}, "an earnings date of A is 'soon'"),
+        ({"A": ["01/02/2020"]}, "an earnings date of A is '01/02/2020'"),
         ({"A": [20200101]}, "an earnings date of A is 20200101"),
         (EARNINGS.assign(time="noon"), "is 'noon'; it must be before_open"),
     ],
