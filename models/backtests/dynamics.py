@@ -57,7 +57,7 @@ class _LagRegression:
         self.histories, self.tail = histories, tail
         rows = histories.periods - LAGS
         hits, centred = _lag_products(histories.bounds, histories.period, histories.periods)
-        self.inverse = np.linalg.inv(centred[:, 1:, 1:] + _RIDGE)
+        self.inverse = np.asarray(np.linalg.inv(centred[:, 1:, 1:] + _RIDGE), np.float64)
         self.slopes = np.einsum("hij,hj->hi", self.inverse, centred[:, 0, 1:])
         self.explained = (hits - rows * tail) ** 2 / rows
         self.explained += np.einsum("hi,hi->h", self.slopes, centred[:, 0, 1:])
