@@ -155,7 +155,7 @@ def quotes_on(series: PriceSeries, days: Days, shares_of: dt.date | None = None)
     if series.quotes is not None:
         known = series.quotes.reindex(series.closes.index[rows]).to_numpy(float)
         closes = np.where(np.isnan(known), closes, known)
-    if shares_of and record.events:
+    if shares_of and record.splits(dt.date.min, dt.date.max):
         closes = closes / [record.shares_per_share(day, shares_of) for day in traded_on.tolist()]
     return closes
 

@@ -60,7 +60,7 @@ def _risk(book: BookRisk) -> Table:
         "with hindsight, which only the live record is free of."
     )
     if book.verdict:
-        note += f" Over all horizons and tails: {book.verdict}."
+        note += f" Replayed backtest: {book.verdict}."
     measures = (f"VaR ({book.currency})", f"ES ({book.currency})", "VaR / value")
     columns = ("Forecast", "To", *measures, "Exceeded in the replay", "Tests")
     return Table("What it could lose", columns, rows, note)
