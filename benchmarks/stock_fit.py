@@ -138,7 +138,7 @@ def fit_pool(stocks: list[PriceSeries]) -> dict[str, np.ndarray]:
 def module_text(pool: dict[str, np.ndarray]) -> str:
     meanings = {
         "COEFFICIENTS": "By case, horizon and signal.",
-        "SHOCK_KNOTS": "Without and with dates, by horizon: the quantiles of a move over its scale.",
+        "SHOCK_KNOTS": "Without and with dates, by horizon: quantiles of a move over its scale.",
         "REACTION_COEFFICIENTS": "A constant, and the weight of the day's ordinary scale.",
         "REACTION_KNOTS": "The quantiles of a reaction over its scale.",
     }

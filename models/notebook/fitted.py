@@ -14,15 +14,17 @@ from regimerisk.config.settings import RiskSettings
 from regimerisk.models.arrays import frozen_copy
 from regimerisk.models.backtests.table import COMPARISONS, backtest_table
 from regimerisk.models.notebook.prices import DailyPrices, daily_prices
+from regimerisk.models.notebook.stock import Earnings, as_stock
 from regimerisk.models.notebook.summary import Summary, summarise
 from regimerisk.models.registry import RISK_MODELS
+from regimerisk.models.risk.engine.inputs import ModelInputs, model_for
 from regimerisk.models.risk.engine.quantiles import (
     FAN_PROBABILITIES,
     fan_horizons,
     return_quantiles,
 )
 from regimerisk.models.risk.engine.walk import forecast_risk
-from regimerisk.models.risk.interface import RiskModel, Window
+from regimerisk.models.risk.interface import RiskModel
 from regimerisk.models.risk.regime_call import regime_calls
 from regimerisk.models.risk.regime_scorecard import Sequel, score_regimes
 
@@ -30,6 +32,7 @@ if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
 _DEFAULTS = RiskSettings()
+_LONGEST_HORIZON = 250
 
 
 class _Levels(Options):
@@ -41,6 +44,9 @@ def fit(
     model: str | RiskModel = "hmm_t",
     *,
     returns: bool = False,
+    stock: bool = False,
+    earnings: Earnings | None = None,
+    index: pd.Series | pd.DataFrame | None = None,
     **options: Any,
 ) -> "FittedModel":
     """Fit a risk model to daily prices indexed by date.
@@ -49,6 +55,10 @@ def fit(
     fit uses every day, or the last `history_days` of a model that sets them. A frame of one asset's
     bars gives its close and its high-low range. With `returns=True` the values are simple returns,
     as fractions. Dates are sorted, and those with NaN left out.
+
+    `stock=True` makes `ensemble` the pooled stock model, which also reads a frame's volume. So does
+    giving the stock's home `index`, or its `earnings`: the dates of its reports, past and coming,
+    as a list or as a frame with the columns date and time.
     """
     if isinstance(model, str):
         name, model = model, RISK_MODELS.build(model, options)
@@ -59,7 +69,10 @@ def fit(
             "model must be a name with options, as in fit(prices, 'hmm', n_regimes=3), "
             "or an instance of RiskModel without them"
         )
-    return FittedModel(name, model, daily_prices(prices, returns))
+    data = daily_prices(prices, returns)
+    if stock or earnings is not None or index is not None:
+        data = as_stock(data, prices, earnings, index)
+    return FittedModel(name, model, data)
 
 
 class FittedModel:
@@ -72,14 +85,16 @@ class FittedModel:
     def __init__(self, name: str, model: RiskModel, data: DailyPrices) -> None:
         self.name, self.model, self._data = name, model, data
         series = data.series
+        model = model_for(model, series, len(series.closes))
         returns = series.log_returns.iloc[-(model.history_days or len(series.closes)) :]
         self._dates = returns.index
         self.prices = series.closes.iloc[series.closes.index.searchsorted(returns.index[0]) - 1 :]
         if not returns.any():
             raise FitError("the price never moves, so there is no risk to model")
-        log_ranges = pd.Series(series.log_ranges, dtype=float).reindex(returns.index)
-        window = Window(frozen_copy(returns.to_numpy()), frozen_copy(log_ranges.to_numpy()))
-        self._forecaster = model.fit(window)
+        inputs = ModelInputs.of(model, series, _LONGEST_HORIZON)
+        self._forecaster = model.fit(inputs.window(slice(-len(returns), None)))
+        if model.uses_calendar:
+            self._forecaster.expect_reports(frozen_copy(inputs.chances[-1]))
         report = self._forecaster.report
         self.converged, self.log_likelihood = report.converged, report.log_likelihood
         self.bic = report.bic

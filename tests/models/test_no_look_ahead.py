@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 from regimerisk.config.settings import PortfolioSettings, RiskSettings
-from regimerisk.models.markets.prices import Prices
+from regimerisk.models.markets.prices import Prices, PriceSeries
+from regimerisk.models.markets.securities import Event, Security
 from regimerisk.models.portfolio import backtest_strategy
 from regimerisk.models.registry import RISK_MODELS, STRATEGIES
 from regimerisk.models.risk import forecast_risk
@@ -73,6 +74,55 @@ def test_a_risk_model_ignores_the_future(name, random_prices):
             assert_same_until(day, *probabilities, "date", ["key"])
             assert (other.forecasts["origin_date"] == day).sum() == 9
         assert not whole.forecasts["var"].equals(others[0].forecasts["var"])
+
+
+@pytest.mark.parametrize("cut", CUTS)
+def test_a_stock_s_forecast_ignores_its_later_index_volume_and_calendar(cut, random_prices):
+    prices = random_prices(DAYS, ["A", "index", "volume"])
+    dates = prices.index.date
+
+    def run(prices, events):
+        series = PriceSeries(
+            "A",
+            prices["A"],
+            security=Security("A", "stock", events=tuple(events)),
+            volumes=prices["volume"],
+            index=PriceSeries("index", prices["index"]),
+        )
+        return forecast_risk(RISK_MODELS.build("ensemble"), series, RiskSettings(window=WINDOW))
+
+    past = [Event(dates[row], "earnings") for row in (60, 125, 190, cut)]
+    coming = Event(dates[cut + 5], "earnings", known_since=dates[cut - 9])
+    moved = Event(dates[cut + 8], "earnings", known_since=dates[cut + 1])
+    whole = run(prices, [*past, coming])
+    changed, ended = futures(prices, cut)
+    others = [
+        run(changed, [*past, coming]),
+        run(prices.assign(index=changed["index"]), [*past, coming]),
+        run(prices.assign(volume=changed["volume"]), [*past, coming]),
+        run(prices, [*past, replace(coming, withdrawn_on=dates[cut + 1]), moved]),
+        run(ended, [*past, coming]),
+    ]
+    for other in others:
+        day, outcomes = prices.index[cut], ["key", "realized_return", "pit"]
+        assert_same_until(day, whole.forecasts, other.forecasts, "origin_date", outcomes)
+        assert_same_until(day, whole.parameters, other.parameters, "fit_date", ["key"])
+        assert not whole.forecasts["var"].equals(other.forecasts["var"])
+
+
+def test_a_stock_does_not_see_an_index_that_closes_after_it(staggered_markets):
+    markets, cut = staggered_markets(200), 150
+    stock = replace(markets["^HSI"], kind="asset", security=Security("A", "stock"))
+    index = markets["^FTSE"]
+    day = stock.closes.index[cut:].intersection(index.closes.index)[0]
+    changed = replace(index, closes=futures(index.closes, index.closes.index.get_loc(day) - 1)[0])
+    model, settings = RISK_MODELS.build("ensemble"), RiskSettings(window=100)
+    whole, other = (
+        forecast_risk(model, replace(stock, index=each), settings).forecasts
+        for each in (index, changed)
+    )
+    assert_same_until(day, whole, other, "origin_date", ["key"])
+    assert not whole["var"].equals(other["var"])
 
 
 @pytest.mark.parametrize("symbol", ["^HSI", "^FTSE"])

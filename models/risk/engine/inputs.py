@@ -14,11 +14,23 @@ from regimerisk.models.risk.interface import RiskModel, Window
 
 _RANGE_SHARE = 0.75
 """Of the size of an index's move; the rest is its absolute return."""
+_QUIETEST_STOCK = 0.007
+"""A mean absolute daily return. Below it lie bond funds, pegs and broad indices in calm years."""
 
 
-def model_for(model: RiskModel, series: PriceSeries) -> RiskModel:
-    """The model that forecasts this series in `model`'s name."""
-    return model.for_stock() if series.may_be_stock else model
+def model_for(model: RiskModel, series: PriceSeries, window: int) -> RiskModel:
+    """The model that forecasts this series in `model`'s name.
+
+    A series of unknown kind is taken for a stock if it has earnings dates, or moves like one in
+    its first `window` returns, which precede every forecast.
+    """
+    if not series.may_be_stock:
+        return model
+    if series.record.kind is None and not ReportCalendar.of(series).reports:
+        moves = np.abs(series.log_returns.to_numpy()[:window])
+        if moves.mean() < _QUIETEST_STOCK:
+            return model
+    return model.for_stock()
 
 
 @dataclass(frozen=True)

@@ -103,7 +103,8 @@ class _Walk:
         future: Days | None = None,
     ) -> None:
         days = walk_days(series, settings, future)
-        self.model, self.days, self.settings = model_for(model, series), days, settings
+        self.model = model_for(model, series, settings.window)
+        self.days, self.settings = days, settings
         self.inputs = ModelInputs.of(self.model, series, max(settings.horizons), future)
         self.horizons = np.array(settings.horizons)
         self.tails = np.array(settings.tail_probabilities)

@@ -23,7 +23,7 @@ from regimerisk.models.risk.parts.shocks import ShockMixture
 from regimerisk.models.volatility import stock_signals
 from regimerisk.models.volatility.reactions import MEMORY_DAYS, reaction_scale
 
-FEEDBACK_GAIN = 0.03
+FEEDBACK_GAIN = 0.06
 _WARM_UP_DAYS = 40
 """The first of a window, whose scales rest on too few days to judge a shock by."""
 
@@ -37,7 +37,7 @@ class PooledStock(RiskModel):
     history_days: int | None = Field(MEMORY_DAYS, ge=50)
     use_range: bool = True
     feedback_gain: float = Field(FEEDBACK_GAIN, ge=0)
-    feedback_memory: float = Field(0.98, ge=0, lt=1)
+    feedback_memory: float = Field(0.97, ge=0, lt=1)
 
     def fit(self, window: Window) -> Forecaster:
         if not window.log_returns.any():

@@ -11,7 +11,7 @@ from regimerisk.config.kernels import kernel
 from regimerisk.models.arrays import FloatArray, IntArray
 from regimerisk.models.risk.parts.shocks import mixture_cdf, mixture_tail_risk
 from regimerisk.models.shock_tables import PROBABILITIES
-from regimerisk.models.volatility.knots import table_from_knots
+from regimerisk.models.volatility.knots import table_from_knots, with_cubic_tail
 from regimerisk.models.volatility.reactions import MASSES, REACTIONS, reaction_scale
 from regimerisk.models.volatility.stock_pool import (
     COEFFICIENTS,
@@ -32,10 +32,12 @@ feedback puts on it, and by horizon the log of the scale over the usual one."""
 OUTLOOK_WIDTH = FIRST_LOG_RATIO + len(HORIZONS)
 
 _POOL = np.apply_along_axis(table_from_knots, -1, SHOCK_KNOTS)
+_POOL[:, 0] = [with_cubic_tail(table) for table in _POOL[:, 0]]
 _OWN_SHARE = 0.5
 _HALF_TRUSTED_DAYS = 100
 """A record shorter than twice this gets less than its share."""
 _TAIL = int(np.searchsorted(PROBABILITIES, 0.025))
+_FARTHEST = int(np.searchsorted(PROBABILITIES, 0.0005))
 _SHOULDER = int(np.searchsorted(PROBABILITIES, 0.05))
 _WATCHED = _POOL[:, 0, _TAIL].copy()
 _SOFTNESS = 0.4
@@ -112,12 +114,12 @@ def shock_tables(ordered: FloatArray) -> FloatArray:
 
 @kernel(error_model="numpy")
 def _extend_tail(own: FloatArray, pool: FloatArray, extremes: FloatArray) -> None:
-    """Fill in the start of `own`. A shock counts for no more than the pool's table reaches."""
-    reach, seen, expected = abs(pool[0] - pool[_TAIL]), 0.0, 0.0
+    """Fill in the start of `own`. A shock counts for no more than the pool's one in 2,000."""
+    reach, seen, expected = abs(pool[_FARTHEST] - pool[_TAIL]), 0.0, 0.0
     for shock in extremes:
         seen += min(abs(shock - own[_TAIL]), reach) / extremes.size
     for j in range(_TAIL):
-        expected += _TAIL_MASSES[j] * abs(pool[j] - pool[_TAIL])
+        expected += _TAIL_MASSES[j] * min(abs(pool[j] - pool[_TAIL]), reach)
     for j in range(_TAIL):
         own[j] = own[_TAIL] + seen / expected * (pool[j] - pool[_TAIL])
 
