@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -12,7 +12,7 @@ from regimerisk.models.markets.earnings import ReportCalendar
 from regimerisk.models.markets.securities import Event, Security
 from regimerisk.models.notebook.prices import DailyPrices, by_date, daily_prices, numbers
 
-Earnings = pd.DataFrame | Iterable[str | dt.date]
+Earnings: TypeAlias = pd.DataFrame | Iterable[str | dt.date]
 
 
 def as_stock(

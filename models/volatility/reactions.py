@@ -57,7 +57,7 @@ def reaction_deviation(log_returns: FloatArray, happened: BoolArray) -> float:
     usual = np.average(sizes[ordinary], weights=0.5 ** (ages[ordinary] / USUAL_HALF_LIFE))
     reactions = sizes[known & happened][::-1]
     weights = REPORT_DECAY ** np.arange(reactions.size)
-    size = shrunk_size(weights @ reactions, weights.sum(), usual)
+    size = shrunk_size(float(weights @ reactions), weights.sum(), usual)
     return float(_DEVIATION * reaction_scale(size, usual))
 
 
