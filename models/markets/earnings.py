@@ -1,12 +1,12 @@
 """A security's earnings dates laid on its sessions, as they were known at each close.
 
-A date that was stored beforehand counts from `known_since` until `withdrawn_on`. One that was
-stored afterwards, or on no stated day, is a date that happened, and counts as known all along. The
-last close knows all that is on record, because its forecast is the one being made now.
+A date that was stored beforehand, or in place of a withdrawn one, counts from `known_since` until
+`withdrawn_on`. Any other is a date that happened, and counts as known all along. The last close
+knows all that is on record, because its forecast is the one being made now.
 """
 
 import datetime as dt
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -16,11 +16,17 @@ import numpy as np
 
 from regimerisk.models.arrays import BoolArray, FloatArray, IntArray
 from regimerisk.models.markets.calendar import Days
-from regimerisk.models.markets.prices import PriceSeries, was_announced
+from regimerisk.models.markets.prices import (
+    PriceSeries,
+    first_known_on,
+    was_announced,
+    withdrawal_days,
+)
 from regimerisk.models.markets.securities import Event
 
 _LONGEST_WAIT = np.timedelta64(190, "D")
 """A report further off than half a year is not the next one."""
+_EPOCH = dt.date(1970, 1, 1).toordinal()
 _USUAL_DAYS = 60
 _REPORT_MULTIPLE = 3.0
 """Roughly how many times an ordinary day's move a report's is."""
@@ -53,7 +59,14 @@ class ReportCalendar:
     def held(self) -> FloatArray:
         """The chance that the return ending at each close held a report, judged at that close."""
         held = np.zeros(len(self.series.days))
-        for stretch, report in self._placed(1, None):
+        plain = [event for event in self.reports if _is_plain(event)]
+        others = [event for event in self.reports if not _is_plain(event)]
+        ordinals = [event.date.toordinal() + (event.time == "after_close") for event in plain]
+        dates = (np.array(ordinals, np.int64) - _EPOCH).astype("datetime64[D]")
+        for stretch in self._stretches:
+            rows = self.series.days[stretch.start : stretch.stop].searchsorted(dates)
+            held[stretch.start + rows[(rows > 0) & (rows < len(stretch))]] = 1.0
+        for stretch, report in self._placed(others, 1, None):
             for count, row in enumerate(report.rows.tolist(), 1):
                 if row in report.known and row > stretch.start:
                     chance = self._given_moves(report, count)[count - 1]
@@ -85,7 +98,7 @@ class ReportCalendar:
         `future` stands in for the sessions that the series expects after its last close.
         """
         ahead = np.zeros((len(self.series.days), horizon))
-        for _, report in self._placed(horizon, future):
+        for _, report in self._placed(self.reports, horizon, future):
             rows = report.rows.tolist()
             for passed, (since, until) in enumerate(pairwise([0, *rows])):
                 first, stop = max(since, report.known.start), min(until, report.known.stop)
@@ -107,6 +120,10 @@ class ReportCalendar:
         return [range(start, stop) for start, stop in pairwise(edges)]
 
     @cached_property
+    def _withdrawals(self) -> set[dt.date]:
+        return withdrawal_days(self.reports)
+
+    @cached_property
     def _moves(self) -> FloatArray:
         """The size of the log return that ends at each close."""
         logs = np.log(self.series.closes.to_numpy(float))
@@ -117,17 +134,21 @@ class ReportCalendar:
             future = self.series.next_sessions(count, stretch.stop - 1)
         return np.append(self.series.days[stretch.start : stretch.stop], future[:count])
 
-    def _placed(self, horizon: int, future: Days | None) -> Iterator[tuple[range, _Placed]]:
+    def _placed(
+        self, reports: Sequence[Event], horizon: int, future: Days | None
+    ) -> Iterator[tuple[range, _Placed]]:
+        if not reports:
+            return
         for stretch in self._stretches:
             sessions = self._sessions(stretch, horizon, future)
-            for event in self.reports:
+            for event in reports:
                 rows, chances = _spread(event, sessions)
                 yield stretch, _Placed(stretch.start + rows, chances, self._known(event, stretch))
 
     def _known(self, event: Event, stretch: range) -> range:
         first, stop = stretch.start, stretch.stop
-        if event.known_since and was_announced(event):
-            first = max(first, self._first_to_know(event.known_since))
+        if since := first_known_on(event, self._withdrawals):
+            first = max(first, self._first_to_know(since))
         if event.withdrawn_on:
             stop = min(stop, self._first_to_know(event.withdrawn_on))
         return range(first, stop)
@@ -151,6 +172,12 @@ class ReportCalendar:
             return 1.0
         square = float(self._moves[row] / earlier.mean()) ** 2
         return float(((4 + square) / (4 + square / _REPORT_MULTIPLE**2)) ** 2.5 / _REPORT_MULTIPLE)
+
+
+def _is_plain(event: Event) -> bool:
+    """Whether it falls in one session, and was known by then and never withdrawn."""
+    is_late = event.known_since is not None and event.known_since > event.date
+    return event.time is not None and not (is_late or event.last_date or event.withdrawn_on)
 
 
 def _is_correction(event: Event) -> bool:

@@ -5,7 +5,7 @@ or a gap, is judged from the closes up to that day.
 """
 
 import datetime as dt
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, Self
@@ -166,13 +166,32 @@ def was_announced(report: Event) -> bool:
     return report.known_since is not None and report.known_since <= last
 
 
+def withdrawal_days(events: Iterable[Event]) -> set[dt.date]:
+    """The days on which a date that had counted until then was withdrawn."""
+    return {
+        event.withdrawn_on
+        for event in events
+        if event.withdrawn_on and (event.known_since is None or was_announced(event))
+    }
+
+
+def first_known_on(report: Event, withdrawals: Container[dt.date]) -> dt.date | None:
+    """None for a date that happened, which counts as known all along.
+
+    One that was stored on a day when another was withdrawn corrects it, so it was news that day.
+    """
+    is_news = was_announced(report) or report.known_since in withdrawals
+    return report.known_since if is_news else None
+
+
 def _with_reports_known_on(security: Security, day: dt.date) -> Security:
-    """The record without the announcements and withdrawals of earnings dates that came later."""
-    events = []
+    """The record without the announcements, corrections and withdrawals that came later."""
+    events, withdrawals = [], withdrawal_days(security.events)
     for event in security.events:
-        if event.kind != "earnings" or not was_announced(event):
+        since = first_known_on(event, withdrawals) if event.kind == "earnings" else None
+        if since is None:
             events.append(event)
-        elif event.known_since and event.known_since <= day:
+        elif since <= day:
             stands = event.withdrawn_on is None or event.withdrawn_on > day
             events.append(replace(event, withdrawn_on=None) if stands else event)
     return replace(security, events=tuple(events))

@@ -21,7 +21,7 @@ def with_report_dates(prices: Prices, earnings: ReportDates) -> Prices:
     reports: dict[str, dict[Any, Event]] = {}
     for symbol, date, time in _rows(earnings):
         if symbol in prices:
-            report = _report(symbol, date, time)
+            report = report_event(symbol, date, time)
             reports.setdefault(symbol, {})[report.date] = report
     dated = dict(prices)
     for symbol, by_date in reports.items():
@@ -49,7 +49,8 @@ def _rows(earnings: ReportDates) -> Iterable[tuple[str, Any, Any]]:
     )
 
 
-def _report(symbol: str, date: Any, time: Any) -> Event:
+def report_event(symbol: str, date: Any, time: Any) -> Event:
+    """One row of a caller's dates, checked."""
     is_date = isinstance(date, str | dt.date | np.datetime64)
     day = pd.to_datetime(date, format="ISO8601", errors="coerce") if is_date else None
     if not isinstance(day, pd.Timestamp):

@@ -3,7 +3,7 @@
 import datetime as dt
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -11,6 +11,7 @@ from regimerisk.config.errors import InputError
 from regimerisk.models.markets.earnings import ReportCalendar
 from regimerisk.models.markets.securities import Event, Security
 from regimerisk.models.notebook.prices import DailyPrices, by_date, daily_prices, numbers
+from regimerisk.models.notebook.report_dates import report_event
 
 Earnings: TypeAlias = pd.DataFrame | Iterable[str | dt.date]
 
@@ -26,7 +27,7 @@ def as_stock(
         home = None if index is None else daily_prices(index, returns=False).series
     except InputError as error:
         raise InputError(f"index: {error}") from None
-    events = () if earnings is None else _events(earnings)
+    events = () if earnings is None else _events(data.series.symbol, earnings)
     record = Security(data.series.symbol, "stock", events=events)
     series = replace(data.series, security=record, volumes=_volumes(given), index=home)
     if ReportCalendar.of(series).knows_next[-1]:
@@ -43,7 +44,7 @@ def _volumes(given: pd.Series | pd.DataFrame) -> pd.Series | None:
     return numbers(by_date(given).iloc[:, names.index("volume")])
 
 
-def _events(earnings: Earnings) -> tuple[Event, ...]:
+def _events(symbol: str, earnings: Earnings) -> tuple[Event, ...]:
     if not isinstance(earnings, pd.DataFrame):
         dates = [earnings] if isinstance(earnings, str | dt.date) else list(earnings)
         earnings = pd.DataFrame({"date": dates})
@@ -52,19 +53,5 @@ def _events(earnings: Earnings) -> tuple[Event, ...]:
     if "symbol" in earnings and earnings["symbol"].nunique() > 1:
         raise InputError("earnings has the dates of several symbols; pass this stock's rows")
     rows = earnings.reindex(columns=["date", "time"]).itertuples(index=False)
-    return tuple(sorted((_event(*row) for row in rows), key=lambda event: event.date))
-
-
-def _event(date: Any, time: Any) -> Event:
-    is_date = isinstance(date, str | dt.date)
-    day = pd.to_datetime(date, format="ISO8601", errors="coerce") if is_date else None
-    if day is None or pd.isna(day):
-        raise InputError(f"earnings has the date {date!r}; write dates as 2025-01-30")
-    if pd.isna(time) or time == "":
-        return Event(day.date(), "earnings")
-    if time not in ("before_open", "after_close"):
-        raise InputError(
-            f"earnings has the time {time!r} on {day:%Y-%m-%d}; "
-            "it must be before_open, after_close or blank"
-        )
-    return Event(day.date(), "earnings", time=time)
+    events = [report_event(symbol, date, time) for date, time in rows]
+    return tuple(sorted(events, key=lambda event: event.date))

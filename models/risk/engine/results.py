@@ -1,7 +1,8 @@
 """The walk-forward engine's results, as labelled frames."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,29 @@ from regimerisk.config.settings import RiskSettings
 from regimerisk.models.arrays import FloatArray
 from regimerisk.models.risk.engine.days import WalkDays
 from regimerisk.models.risk.interface import FitReport
+
+_DATE = "datetime64[s]"
+_FITS = {
+    "key": "int64",
+    "fit_date": _DATE,
+    "converged": "bool",
+    "log_likelihood": "float",
+    "bic": "float",
+    "failure": "object",
+}
+_PARAMETERS = {
+    "key": "int64",
+    "fit_date": _DATE,
+    "parameter": "object",
+    "regime": "Int64",
+    "value": "float",
+    "standard_error": "float",
+}
+_PROBABILITIES = {"key": "int64", "date": _DATE, "regime": "int64", "probability": "float"}
+_NO_FITS = pd.DataFrame(columns=list(_FITS))
+_NO_PARAMETERS = pd.DataFrame(columns=list(_PARAMETERS)).astype({"regime": "Int64"})
+_NO_PROBABILITIES = pd.DataFrame(columns=list(_PROBABILITIES))
+"""An empty frame is far quicker to copy than to build."""
 
 
 @dataclass
@@ -78,16 +102,24 @@ def assemble(
     ]
     return RollingForecasts(
         tuple(keys),
-        pd.DataFrame(
-            fits, columns=["key", "fit_date", "converged", "log_likelihood", "bic", "failure"]
-        ),
-        pd.DataFrame(
-            parameters,
-            columns=["key", "fit_date", "parameter", "regime", "value", "standard_error"],
-        ).astype({"regime": "Int64"}),
-        pd.DataFrame(probabilities, columns=["key", "date", "regime", "probability"]),
+        _frame(fits, _FITS) if fits else _NO_FITS.copy(),
+        _frame(parameters, _PARAMETERS) if parameters else _NO_PARAMETERS.copy(),
+        _frame(probabilities, _PROBABILITIES) if probabilities else _NO_PROBABILITIES.copy(),
         _forecast_frame(blocks, days, settings),
     )
+
+
+def _frame(rows: Sequence[tuple[Any, ...]], kinds: Mapping[str, str]) -> pd.DataFrame:
+    """From columns of stated types, since pandas takes far longer to infer them from rows."""
+    arrays = map(_array, zip(*rows, strict=True), kinds.values())
+    return pd.DataFrame(dict(zip(kinds, arrays, strict=True)), copy=False)
+
+
+def _array(values: tuple[Any, ...], kind: str) -> Any:
+    if kind == "Int64":
+        missing = np.array([value is None for value in values], bool)
+        return pd.arrays.IntegerArray(np.array([value or 0 for value in values], np.int64), missing)
+    return np.array(values, kind)
 
 
 def _forecast_frame(blocks: list[Block], days: WalkDays, settings: RiskSettings) -> pd.DataFrame:
@@ -110,5 +142,6 @@ def _forecast_frame(blocks: list[Block], days: WalkDays, settings: RiskSettings)
     }
     shape = (origins.size, horizons.size, tails.size)
     return pd.DataFrame(
-        {name: np.broadcast_to(values, shape).ravel() for name, values in columns.items()}
+        {name: np.broadcast_to(values, shape).flatten() for name, values in columns.items()},
+        copy=False,
     )

@@ -22,7 +22,7 @@ from regimerisk.models.risk.engine.keys import lineages, stretch_digests
 from regimerisk.models.risk.engine.quantiles import (
     FAN_PROBABILITIES,
     fan_horizons,
-    return_quantiles,
+    quantile_values,
 )
 from regimerisk.models.risk.engine.results import Block, RollingForecasts, assemble
 from regimerisk.models.risk.interface import BlockForecaster, Forecaster, RiskModel
@@ -153,11 +153,15 @@ class _Walk:
         forecaster = self.newest_forecaster()
         if forecaster is None:
             return None
-        table = return_quantiles(
-            forecaster, fan_horizons(self.settings.horizons), FAN_PROBABILITIES
-        )
-        rows = table.unstack().rename("simple_return").reset_index()
-        return rows.assign(origin_date=self.days.dates[self.today].astype("datetime64[s]"))
+        horizons = fan_horizons(self.settings.horizons)
+        values = quantile_values(forecaster, horizons, FAN_PROBABILITIES)
+        columns = {
+            "probability": np.repeat(FAN_PROBABILITIES, len(horizons)),
+            "horizon_days": np.tile(horizons, len(FAN_PROBABILITIES)),
+            "simple_return": values.T.ravel(),
+            "origin_date": np.full(values.size, self.days.dates[self.today], "datetime64[s]"),
+        }
+        return pd.DataFrame(columns, copy=False)
 
     def _fill_by_day(self, block: Block, forecaster: Forecaster, origins: range) -> None:
         outcomes, tails = self.days.outcomes[origins.start : origins.stop].tolist(), self.tails

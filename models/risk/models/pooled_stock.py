@@ -23,7 +23,7 @@ from regimerisk.models.risk.parts.shocks import ShockMixture
 from regimerisk.models.volatility import stock_signals
 from regimerisk.models.volatility.reactions import MEMORY_DAYS, reaction_scale
 
-FEEDBACK_GAIN = 0.06
+FEEDBACK_GAIN = 0.03
 _WARM_UP_DAYS = 40
 """The first of a window, whose scales rest on too few days to judge a shock by."""
 
@@ -111,10 +111,11 @@ class _StockForecaster(BlockForecaster):
     def _report(self, window: Window) -> FitReport:
         outlook = self._outlook
         case, scale = int(outlook[stock_signals.CASE]), outlook[stock_outlook.SCALE]
+        feedback = outlook[stock_outlook.FEEDBACK] + outlook[stock_outlook.SLOW_FEEDBACK]
         values = {
             "usual_move": outlook[stock_signals.USUAL],
             "expected_move": scale,
-            "feedback_factor": math.exp(outlook[stock_outlook.FEEDBACK]),
+            "feedback_factor": math.exp(feedback),
             "earnings_move": reaction_scale(outlook[stock_signals.REACTION], scale),
             "earnings_reports": 0 if window.reports is None else window.reports.sum(),
             "knows_earnings_date": bool(case & stock_signals.HAS_DATES),

@@ -23,25 +23,42 @@ from regimerisk.models.volatility.stock_signals import (
     FIRST_SIGNAL,
     HAS_DATES,
     REACTION,
+    SIGNALS,
     USUAL,
 )
 
-SCALE, FEEDBACK, FIRST_LOG_RATIO = range(FIRST_SIGNAL, FIRST_SIGNAL + 3)
-"""After the signals' first three columns: the next ordinary day's scale, the log factor that
-feedback puts on it, and by horizon the log of the scale over the usual one."""
+SCALE, FEEDBACK, SLOW_FEEDBACK = range(FIRST_SIGNAL, FIRST_SIGNAL + 3)
+"""After the signals' first three columns: the next ordinary day's scale, and the two log factors
+that feedback puts on it."""
+_POOL_SCALE, _LEVERAGE, _PRODUCTS, _SQUARES = range(SLOW_FEEDBACK + 1, SLOW_FEEDBACK + 5)
+"""The scale by the pool's coefficients alone, the signed returns' part in its logarithm, and the
+sums of a regression of its errors on that part."""
+FIRST_LOG_RATIO = _SQUARES + 1
+"""By horizon, the log of the scale over the usual one."""
 OUTLOOK_WIDTH = FIRST_LOG_RATIO + len(HORIZONS)
 
 _POOL = np.apply_along_axis(table_from_knots, -1, SHOCK_KNOTS)
 _POOL[:, 0] = [with_cubic_tail(table) for table in _POOL[:, 0]]
-_OWN_SHARE = 0.5
+_OWN_SHARE = 0.35
+_TAIL_ALLOWANCE = 1.08
+"""An estimated quantile is broken more often than a known one. This stretch of the one-day tail
+beyond its 5% quantile made up for that on the stocks and years of the fit."""
 _HALF_TRUSTED_DAYS = 100
 """A record shorter than twice this gets less than its share."""
 _TAIL = int(np.searchsorted(PROBABILITIES, 0.025))
 _FARTHEST = int(np.searchsorted(PROBABILITIES, 0.0005))
 _SHOULDER = int(np.searchsorted(PROBABILITIES, 0.05))
-_WATCHED = _POOL[:, 0, _TAIL].copy()
+_WATCHED = np.array([np.interp((0.025, 0.01), PROBABILITIES, table) for table in _POOL[:, 0]])
+"""Without and with dates: the quantiles that the fast and the slow feedback watch."""
 _SOFTNESS = 0.4
-_USUAL_MISS = 1 / (1 + np.exp((_POOL[:, 0] - _WATCHED[:, None]) / _SOFTNESS)) @ MASSES
+_USUAL_MISS = 1 / (1 + np.exp((_POOL[:, :1] - _WATCHED[:, :, None]) / _SOFTNESS)) @ MASSES
+_SLOW_GAIN = 2 / 3
+"""Over that of the fast feedback."""
+_SLOW_MEMORY = 0.998
+_SIGNED = SIGNALS.index("return_3"), SIGNALS.index("return_60")
+_LEVERAGE_RIDGE = 8.0
+_LARGEST_SIZE = 5.0
+"""In scales: a move counts for no more in the regression."""
 _TAIL_MASSES = MASSES[:_TAIL] / MASSES[:_TAIL].sum()
 
 
@@ -56,37 +73,56 @@ def outlooks(
 ) -> tuple[FloatArray, FloatArray]:
     """The outlook `last` and one after each day, and each day's shock; NaN if it held a report.
 
-    Feedback rises with a smooth count of the returns below the pool's 2.5% quantile, and falls
-    without them, so a tiny change in a price makes a tiny change in the forecast.
+    Feedback rises with a smooth count of the returns below one of the pool's quantiles, and falls
+    without them, so a tiny change in a price makes a tiny change in the forecast. How far a fall
+    raises the scale, the leverage effect, is the pool's until the stock's errors show otherwise.
     """
     rows = np.zeros((log_returns.size + 1, OUTLOOK_WIDTH))
     shocks = np.full(log_returns.size, np.nan)
     rows[0] = last
     for t in range(log_returns.size):
-        level = memory * rows[t, FEEDBACK]
-        if rows[t, SCALE] > 0 and reports[t] < 0.5:
-            dated = int(rows[t, CASE]) // HAS_DATES
-            shocks[t] = log_returns[t] / (rows[t, SCALE] * math.exp(rows[t, FEEDBACK]))
-            miss = 1 / (1 + math.exp((shocks[t] - _WATCHED[dated]) / _SOFTNESS))
-            level += gain * (1 - 2 * reports[t]) * (miss - _USUAL_MISS[dated])
+        before, after = rows[t], rows[t + 1]
+        after[FEEDBACK] = memory * before[FEEDBACK]
+        after[SLOW_FEEDBACK] = _SLOW_MEMORY * before[SLOW_FEEDBACK]
+        after[_PRODUCTS], after[_SQUARES] = before[_PRODUCTS], before[_SQUARES]
+        if before[SCALE] > 0 and reports[t] < 0.5:
+            dated, weight = int(before[CASE]) // HAS_DATES, 1 - 2 * reports[t]
+            factor = math.exp(before[FEEDBACK] + before[SLOW_FEEDBACK])
+            shocks[t] = log_returns[t] / (before[SCALE] * factor)
+            after[FEEDBACK] += weight * gain * _excess_miss(shocks[t], dated, 0)
+            after[SLOW_FEEDBACK] += weight * gain * _SLOW_GAIN * _excess_miss(shocks[t], dated, 1)
+            error = min(abs(log_returns[t]) / before[_POOL_SCALE], _LARGEST_SIZE) - 1
+            after[_PRODUCTS] += weight * before[_LEVERAGE] * error
+            after[_SQUARES] += weight * before[_LEVERAGE] ** 2
+        correction = after[_PRODUCTS] / (_LEVERAGE_RIDGE + after[_SQUARES])
         case = int(signals[t, CASE])
         for column in range(FIRST_SIGNAL):
-            rows[t + 1, column] = signals[t, column]
+            after[column] = signals[t, column]
         for horizon in range(len(HORIZONS)):
-            total = 0.0
+            total = leverage = 0.0
             for k in range(COEFFICIENTS.shape[2]):
-                total += COEFFICIENTS[case, horizon, k] * signals[t, FIRST_SIGNAL + k]
-            rows[t + 1, FIRST_LOG_RATIO + horizon] = total
-        rows[t + 1, SCALE] = signals[t, USUAL] * math.exp(rows[t + 1, FIRST_LOG_RATIO])
-        rows[t + 1, FEEDBACK] = level
+                term = COEFFICIENTS[case, horizon, k] * signals[t, FIRST_SIGNAL + k]
+                total += term
+                if _SIGNED[0] <= k <= _SIGNED[1]:
+                    leverage += term
+            after[FIRST_LOG_RATIO + horizon] = total + correction * leverage
+            if horizon == 0:
+                after[_POOL_SCALE], after[_LEVERAGE] = after[USUAL] * math.exp(total), leverage
+        after[SCALE] = after[USUAL] * math.exp(after[FIRST_LOG_RATIO])
     return rows, shocks
+
+
+@kernel(error_model="numpy", inline="always")
+def _excess_miss(shock: float, dated: int, watched: int) -> float:
+    miss = 1 / (1 + math.exp((shock - _WATCHED[dated, watched]) / _SOFTNESS))
+    return float(miss - _USUAL_MISS[dated, watched])
 
 
 @kernel(error_model="numpy")
 def shock_tables(ordered: FloatArray) -> FloatArray:
     """Without and with dates, by horizon: the pool's tables, adapted to the stock's sorted shocks.
 
-    At one day a quantile is half the stock's own. Beyond the outer 2.5%, its own are the pool's,
+    At one day a quantile is partly the stock's own. Beyond the outer 2.5%, its own are the pool's,
     stretched to its mean excess. At longer horizons the stock changes only the width.
     """
     tables, count, last = _POOL.copy(), ordered.size, PROBABILITIES.size - 1
@@ -107,6 +143,8 @@ def shock_tables(ordered: FloatArray) -> FloatArray:
         width = (day[last - _SHOULDER] - day[_SHOULDER]) / (
             pool[last - _SHOULDER] - pool[_SHOULDER]
         )
+        for j in range(_SHOULDER):
+            day[j] = day[_SHOULDER] + _TAIL_ALLOWANCE * (day[j] - day[_SHOULDER])
         tables[dated, 0] = day
         tables[dated, 1:] *= width
     return tables
@@ -142,7 +180,7 @@ def mixture(
     log_ratio = (1 - part) * outlook[at] + part * outlook[at + 1]
     log_ratio *= min(math.sqrt(HORIZONS[-1] / horizon), 1.0)
     feedback = outlook[FEEDBACK] * (1 - memory**horizon) / (1 - memory) / horizon
-    scale = outlook[USUAL] * math.exp(log_ratio + feedback)
+    scale = outlook[USUAL] * math.exp(log_ratio + feedback + outlook[SLOW_FEEDBACK])
 
     chance = min(reports, 1.0)
     count = 2 if 0 < chance < 1 else 1

@@ -61,3 +61,21 @@ def test_a_date_stored_afterwards_counts_all_along_unless_it_was_corrected():
 def test_only_the_last_close_knows_a_date_stored_since():
     ahead = calendar(report(102, known_since=DATES[100])).ahead(5)
     assert np.argwhere(ahead).tolist() == [[99, 2]]
+
+
+def test_a_date_that_corrects_a_withdrawn_estimate_counts_only_from_then():
+    estimate = report(84, known_since=DATES[60], withdrawn_on=DATES[90])
+    found = calendar(estimate, report(80, known_since=DATES[90]))
+    before = calendar(report(84, known_since=DATES[60]))
+    assert np.array_equal(found.ahead(20)[:90], before.ahead(20)[:90])
+    assert np.array_equal(found.held[:90], before.held[:90])
+    earlier, later = (found.series.known_at(SESSIONS[row].tz_localize("UTC")) for row in (75, 95))
+    assert earlier.record.events == before.reports
+    assert later.record.events == found.reports
+
+
+def test_reports_outside_the_closes_or_in_a_long_gap_fall_in_no_return():
+    series = calendar(*(report(row) for row in (0, 10, 40, 60, 99, 104))).series
+    closes = series.closes.drop(SESSIONS[30:55])
+    found = ReportCalendar.of(PriceSeries("A", closes, security=series.security))
+    assert closes.index[found.happened].equals(SESSIONS[[10, 60, 99]])

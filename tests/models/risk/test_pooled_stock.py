@@ -152,5 +152,36 @@ def test_the_notebook_gives_the_engine_s_forecast():
     engine = forecast_risk(Ensemble(), series, RiskSettings(window=399)).forecasts
     assert result.forecast()["var"].tolist() == engine["var"].tolist()
     assert "No coming earnings date" in repr(fit(bars, "ensemble", stock=True))
-    with pytest.raises(InputError, match="earnings has the date '1/2/2024'"):
+    with pytest.raises(InputError, match=r"an earnings date of .+ is '1/2/2024'"):
         fit(bars, "ensemble", earnings=["1/2/2024"])
+
+
+def closes_only(log_returns):
+    closes = pd.Series(np.exp(log_returns.cumsum()), SESSIONS[: log_returns.size])
+    return PriceSeries("A", closes, security=Security("A", "stock"))
+
+
+def newest_parameter(log_returns, name):
+    settings = RiskSettings(window=log_returns.size - 1)
+    parameters = forecast_risk(Ensemble(), closes_only(log_returns), settings).parameters
+    return parameters.set_index("parameter").loc[name, "value"]
+
+
+def test_a_stock_that_grows_wilder_after_gains_unlearns_the_pool_s_leverage_effect():
+    def fall_over_gain(leverage):
+        returns, trend = np.random.default_rng(1).normal(0, 0.01, 990), 0.0
+        for day, shock in enumerate(returns.copy()):
+            returns[day] *= np.exp(-leverage * trend)
+            trend = 0.9 * trend + 10 * shock
+        fall, gain = (np.append(returns, np.full(5, move)) for move in (-0.02, 0.02))
+        return newest_parameter(fall, "expected_move") / newest_parameter(gain, "expected_move")
+
+    assert fall_over_gain(1.5) > 1.1 * fall_over_gain(-1.5)
+
+
+def test_violations_are_still_remembered_after_the_fast_feedback_has_faded():
+    falls = np.resize([0.01, -0.01], 1000)
+    falls[401:800:20] = -0.08
+    gains = np.where(falls < -0.05, 0.08, falls)
+    factors = [newest_parameter(returns, "feedback_factor") for returns in (falls, gains)]
+    assert factors[0] > 1.1 * factors[1]
