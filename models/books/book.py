@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
+from regimerisk.models.instruments.interface import Quote
 from regimerisk.models.instruments.terms import Terms
 
 Kind = Literal["security", "cash", "unmodelled"]
@@ -48,6 +49,8 @@ class Holding:
     """A number is an ISIN, a CUSIP or a SEDOL, all of whose listings are one security."""
     doubt: str = ""
     """Why it may be another security than `symbol`, and the remedy."""
+    quote: Quote | None = None
+    """A source's price for a contract, which counts if the file gives none."""
 
     @property
     def other_listings(self) -> tuple[str, ...]:

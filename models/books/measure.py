@@ -259,7 +259,12 @@ def _positions(valuation: Valuation, replay: Replay) -> pd.DataFrame:
             unseen = replay.unseen[column].reason if column in replay.unseen else ""
             reasons = (unseen, source, columns["reason"][row])
             columns["reason"][row] = "; ".join(filter(None, reasons))
-    return pd.DataFrame(columns).assign(borrowed_share=shares)
+    return pd.DataFrame(columns).assign(
+        borrowed_share=shares,
+        instrument="share",
+        exposure=columns["market_value"],
+        **dict.fromkeys(("delta", "gamma", "vega", "theta", "dv01"), 0.0),
+    )
 
 
 def _groupings(

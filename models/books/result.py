@@ -26,6 +26,10 @@ def earnings_table(rows: Sequence[tuple[object, ...]] = ()) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=list(kinds)).astype(kinds)
 
 
+def grid_table(rows: Sequence[tuple[float, float, float]] = ()) -> pd.DataFrame:
+    return pd.DataFrame(rows, columns=["market_move", "volatility_move", "profit"], dtype=float)
+
+
 @dataclass(frozen=True, repr=False)
 class BookRisk:
     name: str
@@ -43,11 +47,13 @@ class BookRisk:
     positions: pd.DataFrame
     """A row for each holding: symbol_as_written, symbol, quantity, currency, price, market_value,
     stated_value, treatment (modelled, cash, proxied or left_out), reason, stated_quantity,
-    borrowed_share."""
+    borrowed_share, instrument, exposure, delta, gamma, vega, theta, dv01. The last six are of the
+    whole position, in the book's currency, but delta is in units of the underlying."""
     risk: pd.DataFrame
     """horizon_days, tail_probability, target_date, var_amount, es_amount, and the replayed
     backtest's observations, violations and verdict, which are missing if it was not asked for.
-    earnings_var_amount is what the coming earnings reports add to var_amount."""
+    earnings_var_amount is what the coming earnings reports add to var_amount, and
+    pre_open_var_amount is the one-day VaR given the markets that have closed since, if any has."""
     contributions: pd.DataFrame
     """horizon_days, tail_probability, symbol, var_amount, es_amount. They sum to `risk`."""
     group_contributions: pd.DataFrame
@@ -72,6 +78,9 @@ class BookRisk:
     """The stocks that report within the longest horizon, the soonest first: symbol, reaction_date
     (the first session that may hold the report), days_ahead (1 is by the book's next close), chance
     (that this session holds it), deviation_amount (the standard deviation of its P&L)."""
+    grid: pd.DataFrame = field(default_factory=grid_table)
+    """market_move, volatility_move, profit: the P&L if every underlying price and every implied
+    volatility changed at once by those fractions of themselves. Empty for a book with no option."""
 
     @property
     def doubts(self) -> list[str]:
