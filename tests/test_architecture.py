@@ -10,8 +10,20 @@ USE_PREFECT = ("flows", "tasks", "cli/hosting")
 # Each part imports only from those after it. A package's other modules come below all of them.
 ORDERS = {
     "models": [
-        *("notebook", "books", "registry", "studies", "portfolio", "risk", "backtests", "pricing"),
-        *("control", "chains", "volatility", "regimes", "instruments", "markets"),
+        "notebook",
+        "books",
+        "registry",
+        "studies",
+        "portfolio",
+        "risk",
+        "backtests",
+        "instruments",
+        "pricing",
+        "control",
+        "chains",
+        "volatility",
+        "regimes",
+        "markets",
     ],
     "models/risk": [
         "pre_open",

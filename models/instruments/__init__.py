@@ -1,1 +1,1 @@
-"""The terms of options, futures and bonds, and how they are spelt. It is light to import."""
+"""Options, futures and bonds: their terms and spellings, which are light to import, and prices."""

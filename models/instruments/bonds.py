@@ -9,6 +9,11 @@ from regimerisk.models.instruments.dates import take_date
 
 BondKind = Literal["treasury", "bill", "corporate", "other"]
 
+TREASURY_YIELDS = {"^IRX": 0.25, "^FVX": 5.0, "^TNX": 10.0, "^TYX": 30.0}
+"""The years to maturity of each."""
+CREDIT_FUNDS = {"LQD": (8.3, "^TNX"), "HYG": (3.5, "^FVX")}
+"""The usual duration of each, and the Treasury yield nearest to its bonds' maturity."""
+
 _TREASURY_CUSIP = re.compile(r"\b(?:US)?912(79|8[0-3])\w{4}\d?\b")
 _TREASURY = re.compile(
     r"\b(U\.? ?S\.?A?|UNITED STATES?S?) (TREAS|TSY|TRSY|T\b|GOVT)|^US-?T\b|\bT-?(BILL|NOTE|BOND)"
@@ -34,6 +39,13 @@ class Bond:
     """Yearly, as a fraction of the face."""
     maturity: dt.date | None = None
     currency: str | None = None
+
+    def series_needed(self) -> list[str]:
+        if self.kind == "other" or self.currency not in (None, "USD"):
+            return []
+        if self.kind == "corporate":
+            return [*TREASURY_YIELDS, *CREDIT_FUNDS]
+        return ["^IRX", "^FVX"] if self.kind == "bill" else list(TREASURY_YIELDS)
 
 
 def parse_bond(text: str, is_bond: bool = False, day_first: bool = False) -> Bond | None:

@@ -18,6 +18,31 @@ class Future:
     month: dt.date | None = None
     """The first day of its month of delivery. None is the nearest contract."""
 
+    @property
+    def full_size(self) -> str:
+        """The root of the main contract, which is quoted at the same price."""
+        return _FULL_SIZE.get(self.root, self.root)
+
+    def series_needed(self) -> list[str]:
+        if self.series is None:
+            return []
+        index, _ = CASH_MARKETS.get(self.full_size, (self.series, None))
+        return [self.series, index]
+
+
+_FULL_SIZE = {
+    "MES": "ES", "MNQ": "NQ", "MYM": "YM", "M2K": "RTY", "MCL": "CL", "QM": "CL", "MGC": "GC",
+    "SIL": "SI", "MBT": "BTC", "M6E": "6E",
+}  # fmt: skip
+CASH_MARKETS = {
+    "ES": ("^GSPC", "SPY"),
+    "NQ": ("^NDX", "QQQ"),
+    "YM": ("^DJI", "DIA"),
+    "RTY": ("^RUT", "IWM"),
+    "NKD": ("^N225", None),
+}
+"""By root: an index future's index, and a fund that tracks it."""
+
 
 # Most crops and livestock are quoted in cents, so a point is a hundredth of their size.
 _IN_DOLLARS = {

@@ -20,6 +20,12 @@ _ON_INDICES = {
     "MHI": ("^HSI", 10.0, "HKD"),
     "HHI": ("^HSCE", 50.0, "HKD"),
 }
+FRACTIONS_OF_INDICES = {"^XSP": ("^GSPC", 0.1), "^DJX": ("^DJI", 0.01)}
+VOLATILITY_INDICES = {
+    **dict.fromkeys(("^GSPC", "^XSP", "^OEX", "SPY", "IVV", "VOO"), "^VIX"),
+    **dict.fromkeys(("^NDX", "^IXIC", "QQQ", "QQQM"), "^VXN"),
+}
+"""The underlyings that have a volatility index of their own."""
 _COMPACT = re.compile(r"(?:[-.+]|O:|US\.)?([A-Z][A-Z.]*\d?) *(\d{6}) ?([CP]) ?(\d+(?:\.\d+)?)")
 _RIGHT = re.compile(r"\b(CALL|PUT)S?\b|(?<=[ \d])([CP])(?=[ \d]|$)")
 _ROOT = re.compile(r"\^?[A-Z][A-Z./-]{0,5}\d?|\d{1,5}\.[A-Z]{1,2}")
@@ -43,6 +49,12 @@ class Option:
         """As the Options Clearing Corporation and Yahoo spell an American listing."""
         root, strike = re.sub(r"\W", "", self.root), round(self.strike * 1000)
         return f"{root}{self.expiry:%y%m%d}{self.right[0].upper()}{strike:08d}"
+
+    def series_needed(self) -> list[str]:
+        underlying, _ = FRACTIONS_OF_INDICES.get(self.underlying, (self.underlying, 1.0))
+        if self.currency != "USD":
+            return [underlying]
+        return [underlying, VOLATILITY_INDICES.get(underlying, "^VIX"), "^IRX"]
 
 
 def listed_option(root: str, expiry: dt.date, strike: float, right: str) -> Option:

@@ -1,0 +1,190 @@
+"""How an underlying's implied volatility stands and moves. Volatilities are yearly fractions.
+
+An option's variance is that of ordinary days, at the money and then along a skew, plus that of the
+earnings reports before its expiry.
+"""
+
+import datetime as dt
+import math
+import zlib
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.signal import lfilter
+
+from regimerisk.models.arrays import FloatArray
+from regimerisk.models.instruments.interface import Factor, MarketData, UnpricedError
+from regimerisk.models.instruments.market_series import (
+    DAYS_A_YEAR,
+    close_on,
+    current,
+    derived,
+    log_moves,
+    once_a_series,
+    row_on,
+)
+from regimerisk.models.instruments.options import VOLATILITY_INDICES
+from regimerisk.models.instruments.reports import Reports, reports_of
+from regimerisk.models.markets.prices import PriceSeries
+
+
+class Behaviour(NamedTuple):
+    response: float
+    """The log move of a month's volatility at the money, over that of the volatility index."""
+    tilt: float
+    """Rho in the SSVI skew of Gatheral and Jacquier (2014)."""
+    curvature: float
+    """Eta in the same."""
+    residual: float
+    """The deviation of a day's log move of a month's volatility that the rest leaves out."""
+
+
+OF_THE_MARKET = Behaviour(response=1.0, tilt=-0.7, curvature=0.9, residual=0.04)
+UNRELATED = Behaviour(response=0.0, tilt=0.0, curvature=0.5, residual=0.04)
+AT_THE_MONEY = 0.87
+"""A month's volatility at the money over the volatility index, which takes in the skew."""
+PREMIUM = 1.05
+"""Implied over realised volatility."""
+TENOR_OFFSET_DAYS = 15.0
+USUAL_INDEX_LEVEL = 20.0
+_MARKET_CORRELATION = 0.8
+"""How closely the S&P 500's returns go against the VIX."""
+_UNKNOWN_LIKENESS = 0.5
+_LEAST_RETURNS = 20
+_MEMORY = 500
+_HALF_LIVES = (20.0, 200.0)
+_SESSIONS_A_YEAR = 252
+_LEAST_VOLATILITY = 0.01
+_RESPONSE_TO_RETURNS = 0.045
+"""With no index: the rise in log volatility from a fall of one usual day's deviation."""
+_PERSISTENCE = 0.98
+_NOISE_DAYS = 2**17
+
+
+@dataclass(frozen=True)
+class ImpliedVolatility:
+    behaviour: Behaviour
+    index: Factor
+    residual: Factor
+    reports: Reports
+    month: float
+    """The estimate at the money, for a month of ordinary days."""
+    usual: float
+    """What `month` reverts to."""
+    basis: str
+    """What the estimate is made from."""
+    has_stored_index: bool
+
+    def estimate(self, days: int) -> float:
+        """At the money, for an option with so many calendar days left."""
+        return float(self.usual * (self.month / self.usual) ** min(damping(days), 1.0))
+
+    def log_change(self, days: int, index_moves: FloatArray, residuals: FloatArray) -> FloatArray:
+        """Of the volatility at the money, with so many calendar days left."""
+        return damping(days) * (self.behaviour.response * index_moves + residuals)
+
+    def along_skew(self, at_the_money: FloatArray, logs: FloatArray, years: float) -> FloatArray:
+        """The volatility at a strike. `logs` are of the strike over the forward price."""
+        tilt = self.behaviour.tilt
+        distance = self.behaviour.curvature * logs / (at_the_money * math.sqrt(years))
+        wings = np.sqrt((distance + tilt) ** 2 + 1 - tilt**2)
+        return np.asarray(at_the_money * np.sqrt((1 + tilt * distance + wings) / 2))
+
+
+def damping(days: int) -> float:
+    """How far the volatility for so many calendar days moves, beside that for a month."""
+    return math.sqrt((30 + TENOR_OFFSET_DAYS) / (max(days, 0) + TENOR_OFFSET_DAYS))
+
+
+def implied_volatility(series: PriceSeries, market: MarketData, currency: str) -> ImpliedVolatility:
+    own = current(market, VOLATILITY_INDICES.get(series.symbol))
+    # The VIX says little about a session that ended hours before its own began.
+    index = own or (current(market, "^VIX") if currency == "USD" else None)
+    reports = reports_of(series, market.day)
+    if own is not None:
+        month = AT_THE_MONEY * close_on(own, market.day) / 100
+        usual, basis = AT_THE_MONEY * USUAL_INDEX_LEVEL / 100, own.symbol
+    else:
+        recent, usual = _realised(series, market.day)
+        month, basis = math.sqrt(recent * usual), f"the returns of {series.symbol}"
+    if series.symbol in VOLATILITY_INDICES or series.record.kind == "index":
+        likeness = 1.0
+    else:
+        likeness = _UNKNOWN_LIKENESS if index is None else _likeness(series, index, market.day)
+    pairs = zip(UNRELATED, OF_THE_MARKET, strict=True)
+    behaviour = Behaviour._make(low + likeness * (high - low) for low, high in pairs)
+    moving, noise = index or _index_from_returns(series), _noise(series)
+    return ImpliedVolatility(
+        behaviour,
+        Factor(moving.symbol, "volatility", moving),
+        Factor(noise.symbol, "residual", noise),
+        reports,
+        month,
+        usual,
+        basis,
+        has_stored_index=index is not None,
+    )
+
+
+@once_a_series
+def _realised(series: PriceSeries, day: dt.date) -> tuple[float, float]:
+    """The recent and the usual volatility of its ordinary days, with the `PREMIUM`."""
+    stop = row_on(series, day) + 1
+    is_ordinary = ~(series.follows_gap[:stop] | reports_of(series, day).happened)
+    squares = log_moves(series)[1:stop][is_ordinary[1:]][-_MEMORY:] ** 2
+    if squares.size < _LEAST_RETURNS:
+        raise UnpricedError(
+            f"{series.symbol} has {squares.size} returns, and a volatility needs {_LEAST_RETURNS}; "
+            "ingest more of its prices"
+        )
+    ages = np.arange(squares.size)[::-1]
+    variances = [np.average(squares, weights=0.5 ** (ages / life)) for life in _HALF_LIVES]
+    recent, usual = PREMIUM * np.sqrt(_SESSIONS_A_YEAR * np.array(variances))
+    return max(float(recent), _LEAST_VOLATILITY), max(float(usual), _LEAST_VOLATILITY)
+
+
+@once_a_series
+def _likeness(series: PriceSeries, index: PriceSeries, day: dt.date) -> float:
+    """From 0 to 1: how nearly its returns go against the index as the market's do."""
+    stop = row_on(series, day) + 1
+    recent = slice(max(stop - _MEMORY, 0), stop)
+    returns = np.diff(np.log(series.closes.to_numpy(float)[recent]))
+    levels = index.closes.to_numpy(float)[index.latest_rows(series.days[recent]).clip(0)]
+    moves = np.diff(np.log(levels))
+    if np.count_nonzero(returns * moves) < 3 * _LEAST_RETURNS:
+        return _UNKNOWN_LIKENESS
+    return float(np.clip(-np.corrcoef(returns, moves)[0, 1] / _MARKET_CORRELATION, 0, 1))
+
+
+@once_a_series
+def _index_from_returns(series: PriceSeries) -> PriceSeries:
+    """A stand-in for a volatility index, which rises as the price falls and then fades back."""
+    moves = np.where(series.follows_gap, 0.0, log_moves(series))
+    weights = _fading_sum(np.ones(moves.size))
+    deviations = np.sqrt(_fading_sum(moves**2) / weights)
+    shocks = np.divide(moves, deviations, out=np.zeros(moves.size), where=deviations > 0)
+    levels = math.log(USUAL_INDEX_LEVEL) - _RESPONSE_TO_RETURNS * _fading_sum(shocks)
+    return derived(f"{series.symbol} volatility", series, levels)
+
+
+def _fading_sum(values: FloatArray) -> FloatArray:
+    return np.asarray(lfilter([1.0], [1.0, -_PERSISTENCE], values))
+
+
+@once_a_series
+def _noise(series: PriceSeries) -> PriceSeries:
+    """Moves with a deviation of 1%, fixed by the symbol and the date, as no series shows them."""
+    places = (series.days.astype(np.int64) + zlib.crc32(series.symbol.encode())) % _NOISE_DAYS
+    return derived(f"{series.symbol} pricing error", series, np.cumsum(_draws()[places]) / 100)
+
+
+@cache
+def _draws() -> FloatArray:
+    draws = np.random.RandomState(0).standard_t(5, _NOISE_DAYS)  # its stream never changes
+    return np.asarray((draws - draws.mean()) / draws.std())
+
+
+def years_of(days: int) -> float:
+    return max(days, 0) / DAYS_A_YEAR
