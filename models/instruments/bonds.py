@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 from dataclasses import dataclass
-from typing import Literal
+from typing import ClassVar, Literal
 
 from regimerisk.models.instruments.dates import take_date
 
@@ -31,6 +31,8 @@ _FUND = re.compile(r"\b(ETF|ETN|FUND|UCITS|PFD|PREFERRED)\b")
 @dataclass(frozen=True)
 class Bond:
     """A holding's quantity is its face, and its price is for 100 of face. None is not stated."""
+
+    noun: ClassVar[str] = "a bond"
 
     kind: BondKind
     """A treasury or a bill is American. Other is any other public issuer's, one of an unknown

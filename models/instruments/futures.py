@@ -3,12 +3,15 @@
 import datetime as dt
 import re
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 from regimerisk.models.instruments.dates import MONTH, MONTHS, take_date
 
 
 @dataclass(frozen=True)
 class Future:
+    noun: ClassVar[str] = "a future"
+
     root: str
     series: str | None
     """Yahoo's symbol for the prices that it follows. None if the contract is not known."""

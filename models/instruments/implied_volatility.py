@@ -37,17 +37,18 @@ class Behaviour(NamedTuple):
     """Rho in the SSVI skew of Gatheral and Jacquier (2014)."""
     curvature: float
     """Eta in the same."""
-    residual: float
-    """The deviation of a day's log move of a month's volatility that the rest leaves out."""
+    passing_error: float
+    """The deviation of what the rest leaves out of a month's log volatility, over any horizon."""
+    lasting_error: float
+    """The deviation of a day's further error, which adds up from day to day."""
 
 
-OF_THE_MARKET = Behaviour(response=1.0, tilt=-0.7, curvature=0.9, residual=0.04)
-UNRELATED = Behaviour(response=0.0, tilt=0.0, curvature=0.5, residual=0.04)
-AT_THE_MONEY = 0.87
+OF_THE_MARKET = Behaviour(0.86, tilt=-0.42, curvature=1.11, passing_error=0.08, lasting_error=0.0)
+"""As benchmarks/option_fit.py prints it, with `AT_THE_MONEY` and `TENOR_OFFSET_DAYS`."""
+UNRELATED = Behaviour(0.0, tilt=0.0, curvature=0.5, passing_error=0.0, lasting_error=0.06)
+AT_THE_MONEY = 0.86
 """A month's volatility at the money over the volatility index, which takes in the skew."""
-PREMIUM = 1.05
-"""Implied over realised volatility."""
-TENOR_OFFSET_DAYS = 15.0
+TENOR_OFFSET_DAYS = 5.0
 USUAL_INDEX_LEVEL = 20.0
 _MARKET_CORRELATION = 0.8
 """How closely the S&P 500's returns go against the VIX."""
@@ -61,6 +62,7 @@ _RESPONSE_TO_RETURNS = 0.045
 """With no index: the rise in log volatility from a fall of one usual day's deviation."""
 _PERSISTENCE = 0.98
 _NOISE_DAYS = 2**17
+_NOISE_DEVIATION = 0.01
 
 
 @dataclass(frozen=True)
@@ -81,9 +83,14 @@ class ImpliedVolatility:
         """At the money, for an option with so many calendar days left."""
         return float(self.usual * (self.month / self.usual) ** min(damping(days), 1.0))
 
-    def log_change(self, days: int, index_moves: FloatArray, residuals: FloatArray) -> FloatArray:
+    def log_change(self, days: int, index_moves: FloatArray, errors: FloatArray) -> FloatArray:
         """Of the volatility at the money, with so many calendar days left."""
-        return damping(days) * (self.behaviour.response * index_moves + residuals)
+        return damping(days) * (self.behaviour.response * index_moves + errors)
+
+    def errors(self, residuals: FloatArray, sessions: int) -> FloatArray:
+        """In a month's log volatility, from the residual factor's moves over so many sessions."""
+        passing = self.behaviour.passing_error / math.sqrt(max(sessions, 1))
+        return residuals / _NOISE_DEVIATION * math.hypot(passing, self.behaviour.lasting_error)
 
     def along_skew(self, at_the_money: FloatArray, logs: FloatArray, years: float) -> FloatArray:
         """The volatility at a strike. `logs` are of the strike over the forward price."""
@@ -115,6 +122,8 @@ def implied_volatility(series: PriceSeries, market: MarketData, currency: str) -
         likeness = _UNKNOWN_LIKENESS if index is None else _likeness(series, index, market.day)
     pairs = zip(UNRELATED, OF_THE_MARKET, strict=True)
     behaviour = Behaviour._make(low + likeness * (high - low) for low, high in pairs)
+    # What the market explains of a variance goes with the square of the correlation.
+    behaviour = behaviour._replace(response=OF_THE_MARKET.response * likeness**2)
     moving, noise = index or _index_from_returns(series), _noise(series)
     return ImpliedVolatility(
         behaviour,
@@ -130,7 +139,7 @@ def implied_volatility(series: PriceSeries, market: MarketData, currency: str) -
 
 @once_a_series
 def _realised(series: PriceSeries, day: dt.date) -> tuple[float, float]:
-    """The recent and the usual volatility of its ordinary days, with the `PREMIUM`."""
+    """The recent and the usual volatility of its ordinary days."""
     stop = row_on(series, day) + 1
     is_ordinary = ~(series.follows_gap[:stop] | reports_of(series, day).happened)
     squares = log_moves(series)[1:stop][is_ordinary[1:]][-_MEMORY:] ** 2
@@ -141,7 +150,7 @@ def _realised(series: PriceSeries, day: dt.date) -> tuple[float, float]:
         )
     ages = np.arange(squares.size)[::-1]
     variances = [np.average(squares, weights=0.5 ** (ages / life)) for life in _HALF_LIVES]
-    recent, usual = PREMIUM * np.sqrt(_SESSIONS_A_YEAR * np.array(variances))
+    recent, usual = np.sqrt(_SESSIONS_A_YEAR * np.array(variances))
     return max(float(recent), _LEAST_VOLATILITY), max(float(usual), _LEAST_VOLATILITY)
 
 
@@ -175,9 +184,10 @@ def _fading_sum(values: FloatArray) -> FloatArray:
 
 @once_a_series
 def _noise(series: PriceSeries) -> PriceSeries:
-    """Moves with a deviation of 1%, fixed by the symbol and the date, as no series shows them."""
+    """Moves that are drawn, as no series shows them. The symbol and the date fix each draw."""
     places = (series.days.astype(np.int64) + zlib.crc32(series.symbol.encode())) % _NOISE_DAYS
-    return derived(f"{series.symbol} pricing error", series, np.cumsum(_draws()[places]) / 100)
+    levels = _NOISE_DEVIATION * np.cumsum(_draws()[places])
+    return derived(f"{series.symbol} pricing error", series, levels)
 
 
 @cache

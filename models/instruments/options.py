@@ -3,7 +3,7 @@
 import datetime as dt
 import re
 from dataclasses import dataclass
-from typing import Literal
+from typing import ClassVar, Literal
 
 from regimerisk.models.instruments.dates import take_date
 
@@ -33,6 +33,8 @@ _ROOT = re.compile(r"\^?[A-Z][A-Z./-]{0,5}\d?|\d{1,5}\.[A-Z]{1,2}")
 
 @dataclass(frozen=True)
 class Option:
+    noun: ClassVar[str] = "an option"
+
     root: str
     """As its exchange lists it, such as SPXW."""
     underlying: str

@@ -167,8 +167,8 @@ class PricedOption(Instrument):
     def _revalued(
         self, returns: FloatArray, index: FloatArray, residual: FloatArray, day: dt.date
     ) -> FloatArray:
-        """Prices on a day before expiry. The residual factor moves by 1% on a usual day."""
-        errors = 100 * self._implied.behaviour.residual * residual
+        """Prices on a day before expiry."""
+        errors = self._implied.errors(residual, int(np.busday_count(self._day, day)))
         change = self._implied.log_change(self._days_left(day), index, errors)
         return self._prices(self._spots(returns, day), self._level * np.exp(change), day)
 

@@ -20,7 +20,6 @@ from regimerisk.models.markets.prices import PriceSeries
 
 CRASH_MULTIPLE = 3.0
 """A move of more than this many times the widest usual gap is the market's, and is kept whole."""
-_ROLL_WEEK = np.timedelta64(4, "D")
 _MONTHLY = tuple(range(1, 13))
 _QUARTERLY = (3, 6, 9, 12)
 _EVEN = (2, 4, 6, 8, 10, 12)
@@ -102,8 +101,9 @@ SCHEDULES = {root: schedule for roots, schedule in _GROUPS.items() for root in r
 def without_rolls(series: PriceSeries, root: str, cash: PriceSeries | None) -> PriceSeries:
     """The series with the same last close, and the moves of a position that is rolled.
 
-    From the Monday of an expiry's week to the session after it, the moves are those of the `cash`
-    market. Failing that, the move after an expiry is cut by up to the usual gap.
+    An index future's last price is set at an open. So from the eve of an expiry to the session
+    after it, the moves are those of the `cash` market. Failing that, the move after an expiry is
+    cut by up to the usual gap.
     """
     schedule = SCHEDULES[root]
     first, last = series.days[[0, -1]].astype("datetime64[M]")
@@ -118,7 +118,7 @@ def without_rolls(series: PriceSeries, root: str, cash: PriceSeries | None) -> P
         rows = cash.latest_rows(series.days)
         logs = np.log(cash.closes.to_numpy(float))[rows]
         is_covered = np.append(False, rows[:-1] >= 0) & (series.days <= cash.days[-1])
-        is_rolling = _touch(series.days, expiries - _ROLL_WEEK, expiries + 1)
+        is_rolling = _touch(series.days, expiries - 1, expiries + 1)
         moves = np.where(is_covered & is_rolling, np.diff(logs, prepend=logs[0]), moves)
     levels = np.cumsum(moves)
     closes = pd.Series(series.closes.iloc[-1] * np.exp(levels - levels[-1]), series.closes.index)

@@ -8,9 +8,10 @@ from regimerisk.models.instruments.bonds import Bond, parse_bond
 from regimerisk.models.instruments.dates import take_date
 from regimerisk.models.instruments.futures import Future, parse_future
 from regimerisk.models.instruments.options import Option, listed_option, parse_option
+from regimerisk.models.instruments.registry import KINDS
 
 Terms = Option | Future | Bond
-NAMES: dict[type, str] = {Option: "an option", Future: "a future", Bond: "a bond"}
+NAMES: dict[type, str] = {kind: kind.noun for kind in KINDS}
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,9 @@ class Description:
 
 def terms_of(written: Description, today: dt.date) -> Terms | None:
     """None for a share or a fund, and for an option whose terms are not all there."""
+    for kind in KINDS:
+        if hasattr(kind, "from_description") and (terms := kind.from_description(written, today)):
+            return terms
     option = _option(written)
     if option or written.said_to_be == NAMES[Option]:
         return option
