@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from regimerisk.models.books.result import BookRisk
 
 Backtest = Literal["recent", "all", "none"]
-Part = Literal["risk", "contributions", "groups", "stress", "holdings", "checks"]
+Part = Literal["risk", "contributions", "groups", "stress", "grid", "holdings", "checks"]
 
 
 def book(

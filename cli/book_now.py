@@ -14,7 +14,7 @@ from regimerisk.data.stored import StoredSeries, read_series
 from regimerisk.data.symbols import is_exchange_rate, is_index
 from regimerisk.models.books.book import Book
 from regimerisk.models.books.listings import choose_listings
-from regimerisk.models.books.needs import other_listings, symbols_needed
+from regimerisk.models.books.needs import other_listings, symbols_needed, underlyings
 from regimerisk.models.books.result import BookRisk
 from regimerisk.models.books.trades import with_trades
 from regimerisk.models.books.valuation import listed
@@ -22,6 +22,7 @@ from regimerisk.models.markets.prices import Prices
 from regimerisk.sql.books import after_last_night
 from regimerisk.sql.earnings import Reports, stored_reports
 from regimerisk.sql.prices import sources_by_symbol
+from regimerisk.sql.quotes import with_stored_quotes
 from regimerisk.sql.warehouse import PUBLISHED_NAME, Database, open_for_reading
 
 RECENT_DAYS = 1000
@@ -99,11 +100,12 @@ def _series_for(
         needed = set(symbols_needed(traded, options))
         used = (each for name, each in stored.prices.items() if name in needed or is_common(name))
         stored = replace(stored, prices=Prices(used))
-        held = [each.symbol for each in traded.holdings if each.kind == "security"]
+        held = underlyings(traded)
         if held and sources.keys().isdisjoint(held):
             raise InputError(f"{home} has no prices for {listed(held)}. {_advice(options)}")
         last_dates = {symbol: series.days[-1].item() for symbol, series in stored.prices.items()}
         book = replace(book, last_night=after_last_night(database, traded, last_dates).last_night)
+        book = with_stored_quotes(database, book, last_dates)
     if held and stored.prices.keys().isdisjoint(held):
         raise InputError(f"no holding's stored prices can be used: {_causes(held, stored)}")
     return stored, book
@@ -126,7 +128,7 @@ def _price_notes(book: Book, stored: StoredSeries, options: BookSettings) -> lis
         notes.append(f"Read from an older source, as the newest can't be used: {listed(older)}.")
     if mended := [name for name in needed if name in stored.mended]:
         notes.append(f"Late closes are moved, or false prints dropped, in {listed(mended)}.")
-    held = (each.symbol for each in book.holdings if each.kind == "security")
+    held = underlyings(book)
     if absent := [name for name in held if not (name in stored.prices or name in stored.set_aside)]:
         notes.append(f"No prices are stored for {listed(absent)}. {_advice(options)}.")
     return notes

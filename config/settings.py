@@ -11,8 +11,9 @@ from regimerisk.config.options import Options
 
 Source = Literal["yahoo", "demo", "file"]
 SecurityKind = Literal[
-    "stock", "fund", "index", "exchange_rate", "coin", "future", "option", "bond"
-]
+    "stock", "fund", "index", "exchange_rate", "coin", "future", "option", "bond",
+    "yield", "volatility",
+]  # fmt: skip
 RateBasis = Literal["auto", "yield", "discount"]
 YAHOO_START = dt.date(1999, 12, 31)
 """Refits are counted from a series' first day, so that day must not move."""

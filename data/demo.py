@@ -1,5 +1,6 @@
 """Real prices that arrive with installed packages, so that the demo needs no network."""
 
+import datetime as dt
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import pandas as pd
 from regimerisk.config.errors import RegimeriskError
 from regimerisk.data.frames import Load, join_prices, price_frame
 from regimerisk.models.books.book import Book, Holding
+from regimerisk.models.instruments.options import Option
 from regimerisk.models.markets.securities import Security, from_symbol
 
 _INDEX_FILES = {"^GSPC": "data/sp500/sp500.csv.gz", "^IXIC": "data/nasdaq/nasdaq.csv.gz"}
@@ -21,10 +23,14 @@ _SHARES = (
     ("XOM", 1500, "Energy"),
     ("JNJ", 800, "Health care"),
 )
+# It covers the Apple shares. The demo has no quote for it, so its volatility is an estimate.
+_PUT = Option("AAPL", "AAPL", dt.date(2023, 6, 16), 120.0, "put")
+_HEDGE = {"sector": "Technology"}
 DEMO_BOOK = Book(
     "demo",
     (
         *(Holding(name, name, quantity=n, groups={"sector": kind}) for name, n, kind in _SHARES),
+        Holding(_PUT.occ_symbol, _PUT.occ_symbol, "unmodelled", 20, groups=_HEDGE, terms=_PUT),
         Holding("USD", "USD", "cash", 100_000, currency="USD", groups={"sector": "Cash"}),
     ),
     currency="USD",

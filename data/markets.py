@@ -13,7 +13,7 @@ from regimerisk.data.validation import Validation
 from regimerisk.models.arrays import FloatArray
 from regimerisk.models.markets.calendar import Days
 from regimerisk.models.markets.prices import Kind, PriceSeries
-from regimerisk.models.markets.securities import Security
+from regimerisk.models.markets.securities import FACTOR_KINDS, Security
 
 
 def price_series(
@@ -42,7 +42,7 @@ def price_series(
         calendar = calendar_name(symbol, calendars)
         ranges = validation.log_ranges.get(symbol)
         last_quote = quotes = volumes = None
-        if given and record.kind != "exchange_rate":
+        if given and record.kind not in ("exchange_rate", "yield"):
             own = given.of(symbol)
             traded = _as_traded(own, closes.index, record) * (price_factors or {}).get(symbol, 1.0)
             last_quote = None if np.isnan(traded[-1]) else float(traded[-1])
@@ -106,6 +106,8 @@ def _on_dates_of(closes: pd.Series, traded: FloatArray) -> pd.Series:
 
 
 def _kind(record: Security) -> Kind:
+    if record.kind in FACTOR_KINDS:
+        return "factor"
     if record.kind == "index":
         return "index"
     return "exchange_rate" if record.kind == "exchange_rate" else "asset"

@@ -12,7 +12,13 @@ from regimerisk.config.settings import DataSettings, Settings
 from regimerisk.data.calendars import keeps_new_york_days, resolve_calendar
 from regimerisk.data.splits import Closes, ClosesBySymbol, is_allowed_for, splits_shown
 from regimerisk.models.markets import listings
-from regimerisk.models.markets.securities import Event, Security, from_symbol, is_bare_ticker
+from regimerisk.models.markets.securities import (
+    FACTOR_KINDS,
+    Event,
+    Security,
+    from_symbol,
+    is_bare_ticker,
+)
 from regimerisk.sql.prices import first_stored, stored_prices
 from regimerisk.sql.warehouse import Database
 
@@ -66,7 +72,10 @@ def describe(symbol: str, settings: Settings, stated: Security | None = None) ->
     if stated:
         # A source that reports splits has adjusted its closes for them.
         events = [replace(event, closes_divided_by=event.ratio or 1.0) for event in stated.events]
-        record = replace(record.with_facts("source", **stated.facts), events=tuple(events))
+        facts = stated.facts
+        if record.kind in FACTOR_KINDS:  # Yahoo calls them indices
+            facts["kind"] = record.kind
+        record = replace(record.with_facts("source", **facts), events=tuple(events))
     record = _with_data_settings(record, settings.data)
     if options := settings.securities.get(symbol):
         record = record.with_facts(

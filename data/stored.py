@@ -76,7 +76,9 @@ def _read_from(
             records = with_reports(records, fetched, file_reports)
         rows = adjusted_for_splits(rows, records)
         calendars = calendars_of(records, data.calendars)
-        cleaned = clean(rows, symbols=symbols, calendars=calendars, known_prices=known_prices)
+        cleaned = clean(
+            rows, symbols=symbols, calendars=calendars, known_prices=known_prices, records=records
+        )
         series = list(price_series(cleaned, data, rows, factors, records, source))
         found = cleaned.findings
         return series, cleaned.set_aside, set(found["symbol"][found["rule"].isin(_MENDING_RULES)])

@@ -18,6 +18,11 @@ from regimerisk.data.frames import DATE_TYPE
 from regimerisk.data.rules import cleaning, exchange_rates, nature, patterns, series, sessions, shut
 from regimerisk.data.rules.expectations import Judge, PlainJudge
 from regimerisk.data.rules.findings import Finding, Rows, findings_frame
+from regimerisk.models.markets.factors import yield_closes
+from regimerisk.models.markets.securities import FACTOR_KINDS, Security, from_symbol
+
+# What is odd in a price is usual in a risk factor: bills' yields stand still, and the VIX leaps.
+_OF_PRICES = ("stale_run", "reversing_spike", "large_move", "unadjusted_split")
 
 
 @dataclass(frozen=True)
@@ -38,16 +43,18 @@ def validate(
     split_adjusted: bool = False,
     days_ahead: int = 0,
     known_prices: Collection[str] = (),
+    records: Mapping[str, Security] | None = None,
 ) -> Validation:
     """Apply every rule to every symbol in `prices`, and to those of `symbols` that it lacks.
 
     `calendars` names the exchange calendar of symbols whose names don't tell. If no series is
     usable, `closes` is empty. `split_adjusted` says that the source allows for splits itself, and
     `days_ahead` is how many trading days past the last price a forecast will reach. The symbols of
-    `known_prices` are never taken for returns or yields.
+    `known_prices` are never taken for returns or yields. `records`, or else the symbols, tell which
+    series are risk factors. A yield comes back as its `yield_closes`, so it may be zero or less.
     """
     remarks = _Remarks(split_adjusted, days_ahead)
-    return _apply_rules(Judge(), prices, symbols, calendars, known_prices, remarks)
+    return _apply_rules(Judge(), prices, symbols, calendars, known_prices, records or {}, remarks)
 
 
 def clean(
@@ -56,9 +63,10 @@ def clean(
     symbols: Sequence[str],
     calendars: Mapping[str, str],
     known_prices: Collection[str] = (),
+    records: Mapping[str, Security] | None = None,
 ) -> Validation:
     """The prices that `validate` lets through, sooner: the rules that only remark are skipped."""
-    return _apply_rules(PlainJudge(), prices, symbols, calendars, known_prices, None)
+    return _apply_rules(PlainJudge(), prices, symbols, calendars, known_prices, records or {}, None)
 
 
 @dataclass(frozen=True)
@@ -75,9 +83,15 @@ def _apply_rules(
     symbols: Sequence[str],
     calendars: Mapping[str, str],
     known_prices: Collection[str],
+    records: Mapping[str, Security],
     remarks: _Remarks | None,
 ) -> Validation:
     rows = _sorted_rows(prices, symbols)
+    kinds = {name: (records.get(name) or from_symbol(name)).kind for name in rows.symbols}
+    factors = {name for name, kind in kinds.items() if kind in FACTOR_KINDS}
+    if yields := [name for name in factors if kinds[name] == "yield"]:
+        rows = _sorted_rows(_with_yield_closes(prices, yields), symbols)
+    known_prices = {*known_prices, *factors}
     calendar_names = [calendar_name(symbol, calendars) for symbol in rows.symbols]
     n_rows = rows.count()
 
@@ -131,6 +145,9 @@ def _apply_rules(
         findings += nature.sparse_stretches(judge, rows)
         findings += patterns.stale_runs(judge, rows, price)
         findings += [finding for finding in moves if finding.symbol not in set_aside]
+        findings = [
+            each for each in findings if each.symbol not in factors or each.rule not in _OF_PRICES
+        ]
 
     position, days = pd.factorize(rows.day.view(np.int64), sort=True)
     dates = pd.DatetimeIndex(days.view("datetime64[D]").astype(DATE_TYPE), name="date")
@@ -140,6 +157,15 @@ def _apply_rules(
         findings=findings_frame(findings),
         set_aside=set_aside,
     )
+
+
+def _with_yield_closes(prices: pd.DataFrame, yields: list[str]) -> pd.DataFrame:
+    is_yield = prices["symbol"].isin(yields).to_numpy()
+    columns = {}
+    for name in prices.columns.intersection(["open", "high", "low", "close", "adj_close"]):
+        columns[name] = prices[name].to_numpy(float, copy=True)
+        columns[name][is_yield] = yield_closes(columns[name][is_yield])
+    return prices.assign(**columns)
 
 
 def _without_series(

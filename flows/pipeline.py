@@ -17,6 +17,7 @@ from regimerisk.tasks.earnings import load_earnings
 from regimerisk.tasks.lifecycle import open_run
 from regimerisk.tasks.needs import ingest_with_needs
 from regimerisk.tasks.plan import make_plan
+from regimerisk.tasks.quotes import with_quotes
 from regimerisk.tasks.report import save_report
 from regimerisk.tasks.reuse import overtaking_run, reuse_identical_run
 from regimerisk.tasks.snapshot import take_snapshot
@@ -83,6 +84,7 @@ def pipeline(
     with open_run(folder, "pipeline", plan.as_json(), plan.settings.alerts) as run:
         held = read_books(folder, plan.settings, files)
         ingested, held = ingest_with_needs(run, plan.settings, held, refetch=full)
+        held = with_quotes(run, plan.settings, held)
         load_earnings(run, plan.settings, ingested, held)
         snapshot = take_snapshot(run, plan.settings, ingested, held, with_earnings=True)
         book_prices = None

@@ -85,7 +85,7 @@ def _data_errors(facts: Facts) -> list[str]:
 def _failing(facts: Facts) -> Iterator[str]:
     for book, _, _ in facts.books:
         if is_failing(book.verdict or ""):
-            yield f"Book {book.name}: its VaR fails the replayed backtest."
+            yield f"Book {book.name}: its VaR fails the hypothetical backtest."
     pre_open = {symbol: each.verdict for symbol, each in facts.pre_open.items()}
     places = []
     for label, verdicts in (("", facts.verdicts), ("pre-open on ", pre_open)):

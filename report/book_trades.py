@@ -1,10 +1,12 @@
 """A book as it stands, or side by side with what trades would make of it."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
 from regimerisk.models.books.result import BookRisk
+from regimerisk.report.book_contracts import SUMMED, contracts_of, remarks, totals
 from regimerisk.report.books import (
     MOST_BOOK_NOTES,
     MOST_CONTRIBUTIONS,
@@ -19,6 +21,7 @@ from regimerisk.report.books import (
     earnings_words,
     headline_risk,
     is_doubtful,
+    known,
     left_out_words,
     limit_words,
     share,
@@ -54,7 +57,7 @@ def book_summary(
     checks = [
         (f"{check}, {state}", words)
         for check, both in (
-            ("replayed backtest", [each.verdict for each in results]),
+            ("hypothetical backtest", [each.verdict for each in results]),
             ("earnings", [earnings_words(each).removeprefix("Earnings: ") for each in results]),
             ("limit", [limit_words(each, limit) for each in results]),
         )
@@ -64,7 +67,7 @@ def book_summary(
     tables.append(Table("Checks", ("check", "result"), list(checks)))
     notes = [*before.notes, *(f"After: {note}" for note in after.notes if note not in before.notes)]
     shown = [table for table in tables if table.rows]
-    return Summary(headline, shown, shortened(notes, 2 * MOST_BOOK_NOTES))
+    return Summary(headline, shown, remarks(after) + shortened(notes, 2 * MOST_BOOK_NOTES))
 
 
 def full_table(results: Sequence[BookRisk], part: str) -> pd.DataFrame:
@@ -99,8 +102,15 @@ def _risk(before: BookRisk, after: BookRisk) -> Table:
         for name, column in (("VaR", "var_amount"), ("ES", "es_amount")):
             label = f"{cell_name(row)} {name}"
             rows.append(_change(label, row[f"{column}_x"], row[f"{column}_y"], before))
+    evening, later = (headline_risk(book) for book in (before, after))
+    pre_open = [getattr(head, "pre_open_var_amount", math.nan) for head in (evening, later)]
+    if any(map(known, pre_open)):
+        rows.append(_change(f"pre-open {cell_name(evening)} VaR", pre_open[0], pre_open[1], before))
+    if len(contracts_of(before)) or len(contracts_of(after)):
+        old, new = totals(before), totals(after)
+        rows += [_change(label, old[name], new[name], before) for name, label in SUMMED.items()]
     rows.append(("left out", left_out_words(before), left_out_words(after), ""))
-    rows.append(("borrowed", share(before.borrowed_share), share(after.borrowed_share), ""))
+    rows.append(("proxied", share(before.borrowed_share), share(after.borrowed_share), ""))
     return Table(f"Risk in {before.currency}, from {before.model}", ("", *_STATES, "change"), rows)
 
 
@@ -117,7 +127,7 @@ def _contributions(before: BookRisk, after: BookRisk) -> Table:
     if len(rest := both[~chosen]):
         old, new = rest.sum()
         rows.append(_change(f"{len(rest):,} more", old, new, before))
-    title = f"Where the {cell_name(headline_risk(before))} VaR comes from (a hedge is negative)"
+    title = f"Component VaR, {cell_name(headline_risk(before))} (a hedge is negative)"
     return Table(title, ("holding", *_STATES, "change"), rows)
 
 
@@ -128,7 +138,7 @@ def _stress(before: BookRisk, after: BookRisk) -> Table:
     both["on_record"] = ~both["kind"].isin(["shock", "turbulent"])
     shown = both.sort_values(["on_record", "worst"]).head(MOST_SCENARIOS).sort_values("worst")
     profits = zip(shown["scenario"], shown["profit_x"], shown["profit_y"], strict=True)
-    title = "Profit under stress, worst first"
+    title = "P&L under stress, worst first"
     if len(shown) < len(both):
         title += f" ({len(shown)} of {len(both):,} scenarios)"
     rows = [_change(name, old, new, before) for name, old, new in profits]

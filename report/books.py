@@ -4,6 +4,9 @@ import datetime as dt
 import math
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from regimerisk.report.amounts import amount as amount
+from regimerisk.report.amounts import known as known
+from regimerisk.report.book_contracts import grid_table, remarks, sensitivities_table
 from regimerisk.report.tables import Table, counted, level, percent, shortened, some
 
 if TYPE_CHECKING:
@@ -32,21 +35,6 @@ class Record(NamedTuple):
     forecasts: int
     violations: int
     since: dt.date
-
-
-def known(value: Any) -> bool:
-    """False for each of the ways in which pandas marks a gap."""
-    import pandas as pd
-
-    return not pd.isna(value)
-
-
-def amount(value: Any, book: "BookRisk") -> str:
-    """In whole units, or with the decimals that a small book needs."""
-    if not known(value):
-        return "-"
-    digits = 0 if book.gross_value >= 10_000 else 2 if book.gross_value >= 100 else 4
-    return f"{value:z,.{digits}f}"
 
 
 def money(value: Any, book: "BookRisk") -> str:
@@ -117,22 +105,42 @@ def var_words(book: "BookRisk") -> str:
     head = headline_risk(book)
     return (
         f"{cell_name(head)} VaR {money(head.var_amount, book)}, ES {amount(head.es_amount, book)}; "
-        f"left out {left_out_words(book)}, borrowed {share(book.borrowed_share)}"
+        f"left out {left_out_words(book)}, proxied {share(book.borrowed_share)}"
     )
 
 
+def pre_open_words(book: "BookRisk") -> str:
+    """Empty unless a market has closed since the book's own did."""
+    head = headline_risk(book)
+    if not known(var := getattr(head, "pre_open_var_amount", None)):
+        return ""
+    return (
+        f"Pre-open {cell_name(head)} VaR {money(var, book)} for {str(head.target_date)[:10]}, "
+        "given the markets that closed later"
+    )
+
+
+def _limited_var(book: "BookRisk") -> tuple[str, float]:
+    """The name and amount of the larger of the headline VaR and its pre-open twin."""
+    head = headline_risk(book)
+    if pre_open_words(book) and head.pre_open_var_amount > head.var_amount:
+        return "Pre-open VaR", head.pre_open_var_amount
+    return "VaR", head.var_amount
+
+
 def over_limit(book: "BookRisk", limit: float | None) -> bool:
-    return limit is not None and bool(headline_risk(book).var_amount > limit)
+    return limit is not None and bool(_limited_var(book)[1] > limit)
 
 
 def limit_words(book: "BookRisk", limit: float | None) -> str:
     if limit is None:
         return ""
-    used = percent(headline_risk(book).var_amount / limit, 0)
+    name, var = _limited_var(book)
+    used = percent(var / limit, 0)
     if is_doubtful(book) and not over_limit(book, limit):
         return f"It is doubtful, so its limit of {money(limit, book)} can't be judged."
     side = "over" if over_limit(book, limit) else "within"
-    return f"VaR is {side} its limit of {money(limit, book)} ({used} of it)."
+    return f"{name} is {side} its limit of {money(limit, book)} ({used} of it)."
 
 
 def is_doubtful(book: "BookRisk") -> bool:
@@ -169,7 +177,8 @@ def book_title(book: "BookRisk") -> str:
 
 
 def book_headline(book: "BookRisk") -> str:
-    return f"{book_title(book)}: {var_words(book)}."
+    sentences = (f"{book_title(book)}: {var_words(book)}", pre_open_words(book))
+    return " ".join(f"{sentence}." for sentence in sentences if sentence)
 
 
 def earnings_words(book: "BookRisk") -> str:
@@ -207,9 +216,9 @@ def outlook_words(book: "BookRisk", limit: float | None, record: Record | None) 
     head, largest = headline_risk(book), at_headline(book.contributions, book)
     if len(largest) > 1 and head.var_amount > 0:
         symbol, var = largest[["symbol", "var_amount"]].iloc[0]
-        parts.append(f"Largest part: {symbol} ({percent(var / head.var_amount, 0)}).")
+        parts.append(f"Largest component: {symbol} ({percent(var / head.var_amount, 0)}).")
     if book.verdict:
-        parts.append(f"Replayed backtest: {book.verdict}.")
+        parts.append(f"Hypothetical backtest: {book.verdict}.")
     if record:
         parts.append(f"Live: {record.violations:,} of {record.forecasts:,} exceeded.")
     return " ".join(filter(None, parts))
@@ -219,7 +228,8 @@ def book_tables(
     risk: "BookRisk", limit: float | None = None, record: Record | None = None
 ) -> list[Table]:
     """One screen, however many holdings the book has, between its headline and its notes."""
-    tables = [risk_table(risk), _contributions(risk), _stress(risk)]
+    tables = [risk_table(risk), _contributions(risk), sensitivities_table(risk)]
+    tables += [_stress(risk), grid_table(risk)]
     tables.insert(0 if is_doubtful(risk) else len(tables), doubts_table(risk))
     return [table for table in [*tables, _trust(risk, limit, record)] if table.rows]
 
@@ -237,7 +247,8 @@ def doubts_table(book: "BookRisk", most: int = MOST_DOUBTS) -> Table:
 
 
 def book_notes(risk: "BookRisk") -> list[str]:
-    return shortened(list(risk.notes), MOST_BOOK_NOTES, ", which --show holdings prints")
+    notes = shortened(list(risk.notes), MOST_BOOK_NOTES, ", which --show holdings prints")
+    return remarks(risk) + notes
 
 
 def risk_table(book: "BookRisk") -> Table:
@@ -255,7 +266,7 @@ def risk_table(book: "BookRisk") -> Table:
     ]
     title = f"{level(tail)} VaR and ES, from {book.model}"
     measures = (f"VaR ({book.currency})", f"ES ({book.currency})")
-    return Table(title, ("over", *measures, "VaR / value", "left out", "borrowed"), cells)
+    return Table(title, ("over", *measures, "VaR / value", "left out", "proxied"), cells)
 
 
 def _contributions(book: "BookRisk") -> Table:
@@ -265,9 +276,7 @@ def _contributions(book: "BookRisk") -> Table:
         for name, var, es in largest_contributions(rows, "symbol", MOST_CONTRIBUTIONS, MOST_HEDGES)
     ]
     columns = ("holding", f"VaR ({book.currency})", f"ES ({book.currency})", "of VaR")
-    return Table(
-        f"Where the {cell_name(head)} VaR comes from (a hedge is negative)", columns, cells
-    )
+    return Table(f"Component VaR and ES, {cell_name(head)} (a hedge is negative)", columns, cells)
 
 
 def span(row: Any) -> str:
@@ -289,7 +298,7 @@ def _stress(book: "BookRisk") -> Table:
     title = "Stress, worst first"
     if len(cells) < len(rows):
         title += f" ({len(cells)} of {len(rows):,} scenarios)"
-    return Table(title, ("scenario", f"profit ({book.currency})", "of value", "dates"), cells)
+    return Table(title, ("scenario", f"P&L ({book.currency})", "of value", "dates"), cells)
 
 
 def _trust(book: "BookRisk", limit: float | None, record: Record | None) -> Table:
@@ -298,10 +307,10 @@ def _trust(book: "BookRisk", limit: float | None, record: Record | None) -> Tabl
     if earnings := earnings_words(book):
         rows.append(("earnings", earnings.removeprefix("Earnings: ")))
     if book.verdict:
-        rows.append(("replayed backtest", book.verdict))
+        rows.append(("hypothetical backtest", book.verdict))
     if known(getattr(head, "observations", None)):
         times = f"{counted(int(head.violations), 'time')} in {int(head.observations):,}"
-        rows.append(("replayed violations", f"the {cell_name(head)} VaR was exceeded {times}"))
+        rows.append(("its violations", f"the {cell_name(head)} VaR was exceeded {times}"))
     if record:
         rows.append(("live record", _record_words(record)))
     if limit is not None:

@@ -46,6 +46,7 @@ _ESTABLISHED_KEYS = {
 _KEYS = _ESTABLISHED_KEYS | {
     "pre_open_forecasts": ("symbol", "model", "tail_probability", "origin_date"),
     "pre_open_backtests": _FORECAST,
+    "book_grid": ("book", "market_move", "volatility_move"),
     "regimes": ("symbol", "model", "date"),
     "earnings_forecasts": _FORECAST,
     "regime_scorecards": ("symbol", "model"),

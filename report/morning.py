@@ -4,12 +4,19 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from regimerisk.report.actions import actions
-from regimerisk.report.books import book_title, is_doubtful, outlook_words, over_limit, var_words
+from regimerisk.report.books import (
+    book_title,
+    is_doubtful,
+    outlook_words,
+    over_limit,
+    pre_open_words,
+    var_words,
+)
 from regimerisk.report.calls import Regime
 from regimerisk.report.earnings import coming_reports, unknown_dates
 from regimerisk.report.facts import Facts
 from regimerisk.report.news import what_changed
-from regimerisk.report.stored_books import MOST_BOOKS, THE_BOOKS
+from regimerisk.report.stored_books import MOST_BOOKS, THE_BOOKS, StoredBook
 from regimerisk.report.tables import Bullets, Text, counted, percent, some
 
 
@@ -62,11 +69,17 @@ def _books(facts: Facts) -> list[Bullets]:
     return [
         Bullets(
             book_title(each.risk),
-            [*filter(None, (var_words(each.risk), outlook_words(*each[:2], each.record)))],
+            _book_lines(each),
             "bad" if is_doubtful(each.risk) or over_limit(each.risk, each.limit) else "",
         )
         for each in facts.books[:MOST_BOOKS]
     ]
+
+
+def _book_lines(stored: StoredBook) -> list[str]:
+    book = stored.risk
+    outlook = outlook_words(book, stored.limit, stored.record)
+    return [line for line in (pre_open_words(book), var_words(book), outlook) if line]
 
 
 def _sources(facts: Facts) -> list[str]:

@@ -30,6 +30,7 @@ _FRAMES = {
     "stress": ("book_stress", "* EXCLUDE (run_id, book, position)", "position"),
     "checks": ("book_checks", "* EXCLUDE (run_id, book, position)", "position"),
     "earnings": ("book_earnings", "* EXCLUDE (run_id, book, position)", "position"),
+    "grid": ("book_grid", "* EXCLUDE (run_id, book)", "market_move, volatility_move"),
 }
 
 
@@ -73,7 +74,7 @@ def _stored_book(database: Database, run_id: str, name: str) -> StoredBook:
             borrowed_share, verdict, var_limit, status FROM books {mine}""",
         *(run_id, name),
     )
-    *frames, checks, earnings = [
+    *frames, checks, earnings, grid = [
         database.connection.sql(
             f"SELECT {columns} FROM {view} {mine} ORDER BY {order}", params=[run_id, name]
         ).df()
@@ -87,5 +88,5 @@ def _stored_book(database: Database, run_id: str, name: str) -> StoredBook:
         *(run_id, name),
     )
     fields = [*totals, *frames, verdict, tuple(note for (note,) in notes)]
-    risk = replace(BookRisk(*fields), status=status, checks=checks, earnings=earnings)
+    risk = replace(BookRisk(*fields), status=status, checks=checks, earnings=earnings, grid=grid)
     return StoredBook(risk, limit, [Record(*row) for row in records])

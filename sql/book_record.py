@@ -5,10 +5,13 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import pandas as pd
+from pydantic import TypeAdapter
 
+from regimerisk.models.books.realized import OpenContract
 from regimerisk.sql.runs import Run
 from regimerisk.sql.warehouse import Warehouse
 
+_CONTRACT = TypeAdapter(OpenContract)
 _STARTED = "(SELECT started_at FROM store.runs WHERE run_id = $1)"
 
 
@@ -25,8 +28,11 @@ def of_run(table: str) -> str:
     return f"(FROM store.{table} SEMI JOIN (FROM store.run_parts WHERE run_id = $1) USING (key))"
 
 
-def record_forecasts(run: Run) -> None:
-    """Add each book's forecasts, unless the newest from the same close says just the same."""
+def record_forecasts(run: Run, contracts: Mapping[str, Mapping[int, OpenContract]] = {}) -> None:
+    """Add each book's forecasts, unless the newest from the same close says just the same.
+
+    `contracts` has what rebuilds each contract, by its book and its place there.
+    """
     figures = "book, model, currency, market_value, horizon_days, tail_probability, origin_date"
     figures += ", target_date, var_amount, es_amount"
     with run.warehouse.transaction():
@@ -45,12 +51,32 @@ def record_forecasts(run: Run) -> None:
         )
         run.warehouse.rows(
             f"""INSERT INTO store.book_open_positions BY NAME
-            SELECT $1 AS forecast_run_id, book, symbol, quantity, currency, market_value, treatment
+            SELECT $1 AS forecast_run_id, book, symbol, quantity, currency, market_value,
+                treatment, position, price
             FROM {of_run("book_positions")} WHERE treatment <> 'left_out'
                 AND book IN (SELECT book FROM store.book_record WHERE forecast_run_id = $1)
             ORDER BY book, position""",
             run.id,
         )
+        for book, held in contracts.items():
+            if held:
+                _store_contracts(run, book, held)
+
+
+def _store_contracts(run: Run, book: str, contracts: Mapping[int, OpenContract]) -> None:
+    run.warehouse.rows(
+        """UPDATE store.book_open_positions AS positions SET contract = given.contract
+        FROM (SELECT unnest($3::INTEGER[]) AS place, unnest($4::VARCHAR[]) AS contract) AS given
+        WHERE forecast_run_id = $1 AND book = $2 AND position = place""",
+        run.id,
+        book,
+        list(contracts),
+        [_CONTRACT.dump_json(each).decode() for each in contracts.values()],
+    )
+
+
+def _contract(stored: object) -> OpenContract | None:
+    return _CONTRACT.validate_json(stored) if isinstance(stored, str) else None
 
 
 def new_holdings(run: Run) -> list[tuple[str, dt.date, list[str]]]:
@@ -106,16 +132,22 @@ def store_stale_closes(
         )
 
 
-def open_holdings(warehouse: Warehouse, books: Sequence[str]) -> list[tuple[str, str, str, bool]]:
-    """What unsettled forecasts rest on: the book's currency, the symbol, its own, and if cash."""
-    return warehouse.rows(
-        """SELECT DISTINCT record.currency, symbol, positions.currency, treatment = 'cash'
+def open_holdings(
+    warehouse: Warehouse, books: Sequence[str]
+) -> list[tuple[str, str, str, bool, OpenContract | None]]:
+    """What unsettled forecasts rest on.
+
+    A row has the book's currency, the symbol, its currency, whether it is cash, and its contract.
+    """
+    rows = warehouse.rows(
+        """SELECT DISTINCT record.currency, symbol, positions.currency, treatment = 'cash', contract
         FROM store.book_open_positions AS positions
         JOIN (SELECT DISTINCT forecast_run_id, book, currency FROM store.book_record) AS record
             USING (forecast_run_id, book)
         WHERE list_contains(?::VARCHAR[], book) ORDER BY ALL""",
         list(books),
     )
+    return [(unit, name, own, is_cash, _contract(text)) for unit, name, own, is_cash, text in rows]
 
 
 def due_forecasts(run: Run) -> list[OpenForecast]:
@@ -130,12 +162,13 @@ def due_forecasts(run: Run) -> list[OpenForecast]:
 
 
 def positions_behind(warehouse: Warehouse, forecast: OpenForecast) -> pd.DataFrame:
-    return warehouse.frame(
+    positions = warehouse.frame(
         """SELECT * EXCLUDE (forecast_run_id, book) FROM store.book_open_positions
         WHERE forecast_run_id = ? AND book = ? ORDER BY rowid""",
         forecast.forecast_run_id,
         forecast.book,
     )
+    return positions.assign(contract=[_contract(text) for text in positions["contract"]])
 
 
 def settle(run: Run, forecast: OpenForecast, ended: dt.date, profit: float) -> None:

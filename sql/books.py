@@ -9,6 +9,7 @@ import pandas as pd
 from pydantic import TypeAdapter
 
 from regimerisk.models.books.book import Book, Held, LastNight
+from regimerisk.models.books.needs import underlyings
 from regimerisk.models.books.result import BookRisk
 from regimerisk.sql.results import store_parts
 from regimerisk.sql.runs import Run
@@ -34,7 +35,7 @@ def with_last_night(run: Run, books: Mapping[str, Book]) -> dict[str, Book]:
 
 def after_last_night(database: Database, book: Book, last_dates: Mapping[str, dt.date]) -> Book:
     """`last_dates` has the date of each symbol's newest close."""
-    held = (each.symbol for each in book.holdings if each.kind == "security")
+    held = underlyings(book)
     tonight = max((last_dates[symbol] for symbol in held if symbol in last_dates), default=None)
     rows = database.rows(
         """SELECT run_id, books.as_of FROM books JOIN runs USING (run_id)
@@ -56,7 +57,7 @@ def after_last_night(database: Database, book: Book, last_dates: Mapping[str, dt
             WHERE run_id = $1 AND book = $2 AND NOT passed GROUP BY symbol
         ) USING (symbol)
         WHERE run_id = $1 AND book = $2 AND treatment IN ('modelled', 'proxied')
-            AND quantity NOTNULL AND price NOTNULL
+            AND coalesce(instrument, 'share') = 'share' AND quantity NOTNULL AND price NOTNULL
         GROUP BY symbol ORDER BY symbol""",
         *(run_id, book.name),
     )
@@ -99,6 +100,7 @@ def store_book_risk(run: Run, result: BookRisk, var_limit: float | None) -> None
         "book_stress": result.stress,
         "book_checks": result.checks,
         "book_earnings": result.earnings,
+        "book_grid": result.grid,
         "book_notes": pd.DataFrame({"note": result.notes}),
     }
     with run.warehouse.transaction():

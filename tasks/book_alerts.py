@@ -14,14 +14,19 @@ def book_alerts(run: Run, risk: RiskSettings) -> Iterator[Alert]:
     horizon, tail = risk.horizons[0], risk.tail_probabilities[0]
     name = f"{horizon}-day {100 * (1 - tail):g}% VaR"
     over_limit = run.warehouse.rows(
-        f"""SELECT book, origin_date, currency, var_amount, var_limit FROM {of_run("book_risk")}
+        f"""SELECT book, origin_date, currency, var_amount, pre_open_var_amount, var_limit
+        FROM {of_run("book_risk")}
         JOIN (SELECT book, var_limit FROM {of_run("books")}) USING (book)
-        WHERE horizon_days = $2 AND tail_probability = $3 AND var_amount > var_limit
+        WHERE horizon_days = $2 AND tail_probability = $3
+            AND greatest(var_amount, pre_open_var_amount) > var_limit
         ORDER BY book""",
         *(run.id, horizon, tail),
     )
-    for book, date, currency, var, limit in over_limit:
-        message = f"The book {book} has a {name} of {var:,.0f} {currency} on {date}"
+    for book, date, currency, evening, pre_open, limit in over_limit:
+        var, which = evening, name
+        if pre_open is not None and pre_open > evening:
+            var, which = pre_open, f"pre-open {name}"
+        message = f"The book {book} has a {which} of {var:,.0f} {currency} on {date}"
         yield Alert("book_limit", book, date, f"{message}, above its limit of {limit:,.0f}")
     violated = run.warehouse.rows(
         """SELECT book, target_date, currency, -realized_profit, var_amount, model FROM (

@@ -42,7 +42,7 @@ class Conversion:
 
     def of_universe(self, universe: str, prices: Prices) -> Prices:
         """Exchange rates stay as they are, since no strategy holds one."""
-        assets = Prices(each for each in prices.values() if each.kind != "exchange_rate")
+        assets = Prices(each for each in prices.values() if each.kind in ("asset", "index"))
         held = self._convert(assets, None, f"the strategies on the {universe}")
         return Prices(held.get(symbol, each) for symbol, each in prices.items())
 

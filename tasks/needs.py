@@ -10,8 +10,9 @@ from regimerisk.data.home_indices import home_index, spelt_as_in
 from regimerisk.data.securities import describe
 from regimerisk.data.symbols import DEFAULT_SYMBOLS, is_exchange_rate
 from regimerisk.models.books.book import Book, Holding
-from regimerisk.models.books.needs import other_listings, symbols_needed
+from regimerisk.models.books.needs import other_listings, symbols_needed, underlyings
 from regimerisk.models.markets.currencies import DOLLAR, main_unit, rate_symbol
+from regimerisk.models.markets.factors import is_factor
 from regimerisk.models.markets.securities import Security
 from regimerisk.sql.book_record import open_holdings
 from regimerisk.sql.prices import stored_symbols
@@ -23,7 +24,7 @@ from regimerisk.tasks.ingest import Ingested, ingest
 from regimerisk.tasks.listings import looked_up, with_chosen_listings
 from regimerisk.tasks.subjects import forecast_or_held
 
-_WORLD_INDEX = "^GSPC"  # for a holding whose country has no index that is known
+_WORLD_INDEX = "^GSPC"  # for the pre-open VaR, and a holding whose country has no known index
 
 
 def ingest_with_needs(
@@ -58,12 +59,14 @@ def needed_symbols(
     stated = stated_securities(warehouse, settings.data.source)
     needs = list(_books_to_price(warehouse, settings, books))
     converted = _converted_symbols(settings)
-    held = {each.symbol for book, _ in needs for each in book.holdings if each.kind == "security"}
+    held = {symbol for book, _ in needs for symbol in underlyings(book)}
     records = {name: describe(name, settings, stated.get(name)) for name in held | converted}
     symbols = {name for book, options in needs for name in symbols_needed(book, options, records)}
     for book in books.values():
-        securities = (each.symbol for each in book.holdings if each.kind == "security")
-        symbols.update(_proxy_index(records[symbol]) for symbol in securities)
+        own = [records[name] for name in underlyings(book) if not is_factor(name)]
+        symbols.update(map(_proxy_index, own))
+        if own and 1 in settings.risk.horizons:
+            symbols.add(_WORLD_INDEX)
     if settings.data.source == "yahoo":
         symbols.update(_home_indices(forecast, settings, stated))
     if currency := settings.data.currency:
@@ -102,9 +105,13 @@ def _books_to_price(
     for name, book in books.items():
         yield book, book_options(settings, name)
     earlier: dict[str, list[Holding]] = {}
-    for currency, symbol, own, is_cash in open_holdings(warehouse, list(books)):
+    for currency, symbol, own, is_cash, contract in open_holdings(warehouse, list(books)):
         holding = Holding(symbol, symbol, "cash" if is_cash else "security", 1.0, currency=own)
+        if contract:
+            holding = replace(holding, kind="unmodelled", terms=contract.terms)
         earlier.setdefault(currency, []).append(holding)
+        if contract and contract.proxy:
+            earlier[currency].append(Holding(contract.proxy, contract.proxy, quantity=1.0))
     for currency, holdings in earlier.items():
         yield Book("earlier", tuple(holdings), currency), None
 

@@ -90,6 +90,7 @@ def _risk_symbols(plan: Plan, market: Market, skipped: list[tuple[str | None, st
         return [symbol for symbol in usable if symbol in wanted]
     if data.source != "file" and not data.symbols:
         return list(market.prices.of_kind("index"))
+    usable = [name for name in usable if market.prices[name].kind != "factor" or data.symbols]
     if len(usable) <= MOST_SERIES_UNASKED:
         return usable
     advice = "only indices are forecast; name others in risk.symbols"

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from regimerisk.config.errors import InputError
+from regimerisk.models.markets.prices import Prices
 from regimerisk.models.studies.interface import Curve, Study, StudyInputs, StudyOutcome
 from regimerisk.sql.runs import Run
 from regimerisk.tasks.stage import progress, stage
@@ -12,9 +13,10 @@ from regimerisk.tasks.validate import Market
 
 @stage("run-study", "run {name}")
 def run_study(name: str, study: Study, market: Market) -> StudyOutcome:
-    closes, indices = market.prices.table(), tuple(market.prices.of_kind("index"))
+    prices = Prices(each for each in market.prices.values() if each.kind != "factor")
+    closes, indices = prices.table(), tuple(prices.of_kind("index"))
     try:
-        return study.run(StudyInputs(closes, indices, progress(name, "steps"), market.prices))
+        return study.run(StudyInputs(closes, indices, progress(name, "steps"), prices))
     except InputError as error:
         hint = ". No prices are stored; add --demo or --prices" if closes.empty else ""
         raise InputError(f"{name}: {error}{hint}") from None

@@ -131,6 +131,7 @@ def _judge_batches(
             split_adjusted=source in _SPLIT_ADJUSTED,
             days_ahead=max(settings.risk.horizons),
             known_prices=settings.files.known_prices,
+            records=records,
         )
         factors = price_factors(run.warehouse, source, load_id)
         series = price_series(result, data, prices, factors, records, source, with_volumes=alone)

@@ -6,6 +6,7 @@ yahoo.offline = True
 yahoo.facts["CSPX.L"] = {"currency": "USD"}  # replaces entries of that symbol's metadata
 yahoo.split("NVDA", "2024-06-10", 10)  # served prices are as traded, so they fall on that day
 yahoo.reports("AAPL", "2025-01-30 16:30")  # a past report; next_report sets the coming one
+yahoo.option("SPY260320P00600000", "2026-01-05", 9.9, 10.1)  # its bid and ask after that close
 """
 
 import json
@@ -104,6 +105,9 @@ class FakeYahoo(requests.Session):
         self.search_reply = None  # (status, body) or an exception, in place of every answer
         self.calendar_requests = []  # (symbol, "next" or "past")
         self.calendar_replies = {}  # "next" or "past" -> (status, body) or an exception, for all
+        self.chain_requests = []  # (underlying, expiry)
+        self.chain_reply = None  # (status, body) or an exception, in place of every answer
+        self._options = {}  # Yahoo's symbol for the chain -> {OCC symbol: (day, bid, ask)}
         self._next_reports = {}
         self._past_reports = {}
         self._listings = []  # (symbol, name, the numbers that find it)
@@ -153,6 +157,12 @@ class FakeYahoo(requests.Session):
         """Let the search find a symbol by its name, and by these ISINs, CUSIPs or SEDOLs."""
         self._listings.append((symbol, name, numbers))
 
+    def option(self, symbol, day, bid, ask):
+        """List an option by its OCC symbol, in place of any earlier quote of it."""
+        root = symbol[:-15]
+        chain = {"SPX": "^SPX", "SPXW": "^SPX", "NDX": "^NDX", "NDXP": "^NDX"}.get(root, root)
+        self._options.setdefault(chain, {})[symbol] = (pd.Timestamp(day), bid, ask)
+
     def replay(self, symbol, path, status=200):
         """Answer every chart request for `symbol` with a recorded reply."""
         self._recorded[symbol] = (status, path.read_text())
@@ -171,6 +181,8 @@ class FakeYahoo(requests.Session):
         elif "/calendar/earnings?" in url:
             query = dict(parse_qsl(urlsplit(url).query))
             status, body = self._calendar(query["symbol"], "past", query)
+        elif "/v7/finance/options/" in url:
+            status, body = self._chain(unquote(url.rpartition("/")[2]), params)
         elif url.endswith("getcrumb"):
             status, body = 200, "crumb"
         elif "/finance/" in url:
@@ -181,6 +193,29 @@ class FakeYahoo(requests.Session):
         response.status_code, response.url, response.encoding = status, url, "utf-8"
         response._content = (body if isinstance(body, str) else json.dumps(body)).encode()
         return response
+
+    def _chain(self, symbol, params):
+        expiry = pd.Timestamp(params["date"], unit="s")
+        self.chain_requests.append((symbol, expiry.date()))
+        if isinstance(self.chain_reply, Exception):
+            raise self.chain_reply
+        if "crumb" not in params:
+            return 401, {"finance": {"result": None, "error": {"code": "Unauthorized"}}}
+        if self.chain_reply or symbol not in self._options:
+            return self.chain_reply or (200, {"optionChain": {"result": [], "error": None}})
+        listed = {"expirationDate": params["date"], "calls": [], "puts": []}
+        for name, (_, bid, ask) in self._options[symbol].items():
+            if name[-15:-9] == f"{expiry:%y%m%d}":
+                row = {"contractSymbol": name, "strike": int(name[-8:]) / 1000, "currency": "USD"}
+                listed["calls" if name[-9] == "C" else "puts"].append(
+                    row | {"bid": bid, "ask": ask}
+                )
+        day = max(day for day, _, _ in self._options[symbol].values())
+        close = (day + pd.Timedelta(hours=16)).tz_localize("America/New_York")
+        state = "REGULAR" if symbol in self.trading else "POST"
+        quote = {"marketState": state, "regularMarketTime": int(close.timestamp())}
+        result = {"underlyingSymbol": symbol, "quote": quote, "options": [listed]}
+        return 200, {"optionChain": {"result": [result], "error": None}}
 
     def _calendar(self, symbol, part, params):
         self.calendar_requests.append((symbol, part))

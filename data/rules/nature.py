@@ -13,6 +13,7 @@ from regimerisk.data.frames import Load
 from regimerisk.data.rules.expectations import Judge
 from regimerisk.data.rules.findings import Finding, Rows
 from regimerisk.data.rules.signs import is_signed
+from regimerisk.models.markets.factors import is_factor
 
 LEAST_VALUES = 6
 LONGEST_DAILY_GAP = 4  # calendar days, which a long weekend takes
@@ -27,7 +28,7 @@ _YIELD_NAME = re.compile(
     r"(?<!high.)(?<![a-z])(yields?|yld|ytm|rendite|rendement)(?![a-z])|收益率|利回り|利率"
     r"|(?<![a-z\d])\d+(\.\d)?[ _-]?(y|yrs?|years?|mo|months?|wk|weeks?)$"  # a term, as in 10 Yr
     r"|^[a-z]{2,4}\d+(y|yr|yt=rr)( index)?$|^\d+[a-z]{2}y\.b$"  # US10Y, USGG10YR, 10USY.B
-    r"|^(dgs|dtb|dfii)\d+(mo|wk|yr)?$|^\^(irx|fvx|tnx|tyx)$"
+    r"|^(dgs|dtb|dfii)\d+(mo|wk|yr)?$"
     r"|^(dff|effr|fedfunds)$|\b(sofr|sonia|estr)\b|(eur|[lh]|sh)ibor|(interest|policy|bank) rate"
     r"|^(?!3m$)([\w.]+_)?\d\d?m$|^\d\d?(年|个月)$",
     re.IGNORECASE,
@@ -43,6 +44,8 @@ def refuse_other_data(load: Load, known_prices: Collection[str] = ()) -> None:
         raise InputError(f"{load.origin}: {why}. Give daily closing prices.")
     if known_prices and prices["symbol"].isin(known_prices).any():
         return
+    factors = [symbol for symbol in prices["symbol"].unique() if is_factor(symbol)]
+    prices = prices[~prices["symbol"].isin(factors)] if factors else prices
     values = prices["close"].to_numpy()
     values = values[np.isfinite(values)]
     if why := _why_returns(values, days):

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from regimerisk.data.frames import Load
+from regimerisk.models.markets.factors import is_factor
 
 LEAST_FLIPS = 4  # so that one negative spell, such as oil's in 2020, is never made positive
 _FLIP_MOVE = 0.15  # the median log change in size where the sign flips; for returns it is near 0.9
@@ -21,7 +22,7 @@ def without_marks(load: Load, stated: bool = False) -> Load:
     if not (close < 0).any():
         return load
     days = prices["date"].to_numpy()
-    suspects = prices["symbol"][close < 0].unique()
+    suspects = [name for name in prices["symbol"][close < 0].unique() if not is_factor(name)]
     groups = prices.groupby("symbol").indices
     rows_of = {name: groups[name][np.argsort(days[groups[name]])] for name in suspects}
     signed = [name for name, rows in rows_of.items() if stated or is_signed(close[rows])]

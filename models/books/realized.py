@@ -1,20 +1,67 @@
 """What the holdings behind a stored forecast then made or lost."""
 
 import datetime as dt
+import math
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from regimerisk.models.books.replay import voters_of
-from regimerisk.models.books.sessions import book_days
+from regimerisk.models.arrays import FloatArray
+from regimerisk.models.books.sessions import Voters, book_days
 from regimerisk.models.books.suspensions import Suspensions
-from regimerisk.models.books.valuation import Position, Valuation
+from regimerisk.models.instruments.interface import (
+    Factor,
+    Instrument,
+    MarketData,
+    Quote,
+    UnpricedError,
+)
+from regimerisk.models.instruments.options import Option
+from regimerisk.models.instruments.registry import instrument_of
+from regimerisk.models.instruments.terms import Terms
+from regimerisk.models.markets.calendar import Days
 from regimerisk.models.markets.prices import LONG_GAP, Prices, PriceSeries
 from regimerisk.models.markets.rates import Rates
 
 StaleCloses = Mapping[tuple[str, dt.date], dt.date]
 """By symbol and day: the date of the older close at which the record took it on that day."""
+
+OptionQuotes = Mapping[str, Mapping[dt.date, float]]
+"""The market's prices, by OCC symbol and day."""
+
+
+@dataclass(frozen=True)
+class OpenContract:
+    """What rebuilds an option, a future or a bond as it stood at a forecast's origin."""
+
+    terms: Terms
+    proxy: str | None = None
+    quote: Quote | None = None
+    """The market's price behind an option's. Without one, its position's price stands in."""
+
+
+class _Rebuilt(NamedTuple):
+    contract: OpenContract
+    instrument: Instrument
+    quantity: float
+
+
+@dataclass(frozen=True)
+class _RealMoves:
+    """The one scenario that came about. A residual is not observed, so it stays where it was."""
+
+    factors: Mapping[str, Factor]
+    start: dt.date
+    end: dt.date
+
+    def moves(self, factor: str, until: dt.date | None = None) -> FloatArray:
+        if self.factors[factor].kind == "residual":
+            return np.zeros(1)
+        days = [self.start, min(until or self.end, self.end)]
+        return np.diff(np.log(_closes_on(self.factors[factor].series, days)))
 
 
 def realized_profit(
@@ -24,60 +71,118 @@ def realized_profit(
     origin: dt.date,
     horizon_days: int,
     stale: StaleCloses | None = None,
+    quotes: OptionQuotes | None = None,
 ) -> tuple[dt.date, float] | None:
-    """The day on which the period ended, and the profit of the positions, left alone until then.
+    """The day on which the period ended, and the P&L of the positions, left alone until then.
 
     `positions` has symbol, currency, market_value and treatment, as valued on `origin`, and may
-    have price_date, the date of the close behind each value. Those left out don't count.
+    have price_date, the date of the close behind each value. Those left out don't count. A row
+    whose `contract` is an `OpenContract` also has a quantity and a price. It is revalued with its
+    factors' real moves, unless it is an option with the market's own price at both ends.
 
     It is None until the period is over, and while a rate or a holding's close may be yet to come.
     A suspended holding counts at its last close. Where `stale` names a close it stands, though a
     later one has since arrived, so that the move between them falls in one period only.
     """
-    rows = positions[positions["treatment"] != "left_out"]
-    held = [
-        Position(symbol, symbol, treatment, unit, market_value=value)
-        for symbol, treatment, unit, value in zip(
-            rows["symbol"], rows["treatment"], rows["currency"], rows["market_value"], strict=True
-        )
-    ]
+    rows: list[Any] = list(positions[positions["treatment"] != "left_out"].itertuples())
+    linear = [row for row in rows if not _is_contract(row)]
+    try:
+        contracts = [_rebuilt(row, prices, origin) for row in rows if _is_contract(row)]
+    except UnpricedError:
+        return None
     start, rates = np.datetime64(origin, "D"), Rates(prices, currency)
-    symbols = {each.symbol for each in held if each.treatment != "cash"}
-    units = {each.currency or currency for each in held}
+    symbols = {row.symbol for row in linear if row.treatment != "cash"}
+    units = {row.currency or currency for row in linear}
+    units.update(each.instrument.currency for each in contracts)
     if not all(symbol in prices for symbol in symbols) or not all(map(rates.has, units)):
         return None
-    securities = [prices[symbol] for symbol in symbols]
+    voters = _voters(linear, contracts, prices)
+    securities = [series for series, _ in voters]
     legs = [series for unit in units for series, _ in rates.legs(unit)]
     needed = securities + legs
     if not needed or any(not len(each.days) or each.days[0] > start for each in needed):
         return None
 
     suspensions = Suspensions(prices, max(each.days[-1] for each in securities or legs))
-    days = book_days(voters_of(Valuation(tuple(held), rates, start, ())), suspensions)
+    sized = [voter for voter in voters if voter[1]] or [(each, 1.0) for each in securities or legs]
+    days = book_days(sized, suspensions)
     if len(days := days[days > start]) < horizon_days:
         return None
     period = np.array([start, days[horizon_days - 1]])
     newest = max(each.days[-1] for each in needed)
+    factors = [factor.series for each in contracts for factor in each.instrument.factors[1:]]
     awaited = [each for each in securities if not suspensions.current(each)]
-    awaited += [each for each in legs if _missed_since_last(each, newest) < LONG_GAP]
+    awaited += [each for each in legs + factors if _missed_since_last(each, newest) < LONG_GAP]
     if any(_missed_since_last(each, period[1]) for each in awaited):
         return None
 
     worth = {unit: rates.over(unit, period) for unit in units}
-    price_dates = pd.to_datetime(rows.get("price_date", pd.Series(pd.NaT, rows.index)))
     profit = 0.0
-    for position, priced in zip(held, price_dates.to_numpy("datetime64[D]"), strict=True):
-        ends = worth[position.currency or currency]
+    for row in linear:
+        ends = worth[row.currency or currency]
         ends = ends / ends[0]
-        if position.treatment != "cash":
-            dates = [(stale or {}).get((position.symbol, day), day) for day in period.tolist()]
-            dates.append(start if np.isnat(priced) else priced)
-            series = prices[position.symbol]
-            at = series.latest_rows(np.array(dates, "datetime64[D]")).clip(0)
-            closes = series.closes.to_numpy(float)[at]
-            ends = ends * closes[:2] / closes[2]
-        profit += position.market_value * (ends[1] - ends[0])
+        if row.treatment != "cash":
+            ends = ends * _growth(row, prices[row.symbol], period, stale or {})
+        profit += row.market_value * (ends[1] - ends[0])
+    for contract, instrument, quantity in contracts:
+        before, after = worth[instrument.currency]
+        change = _change_in_value(contract, instrument, origin, period[1].item(), quotes or {})
+        profit += quantity * ((instrument.value + change) * after - instrument.value * before)
     return period[1].item(), float(profit)
+
+
+def _is_contract(row: Any) -> bool:
+    return isinstance(getattr(row, "contract", None), OpenContract)
+
+
+def _rebuilt(row: Any, prices: Prices, origin: dt.date) -> _Rebuilt:
+    quote = row.contract.quote
+    if quote is None and math.isfinite(row.price):
+        quote = Quote(row.price, origin, "the live record")
+    market = MarketData(prices, origin, quote, row.contract.proxy)
+    return _Rebuilt(row.contract, instrument_of(row.contract.terms, market), row.quantity)
+
+
+def _voters(linear: list[Any], contracts: list[_Rebuilt], prices: Prices) -> Voters:
+    """Each security and underlying, with the size of its shares and of its contracts."""
+    net: dict[PriceSeries, float] = {}
+    for row in linear:
+        if row.treatment != "cash":
+            net[prices[row.symbol]] = net.get(prices[row.symbol], 0.0) + row.market_value
+    sizes = {series: abs(value) for series, value in net.items()}
+    for _, instrument, quantity in contracts:
+        series, exposure = instrument.factors[0].series, instrument.sensitivities().exposure
+        sizes[series] = sizes.get(series, 0.0) + abs(quantity * exposure)
+    return list(sizes.items())
+
+
+def _growth(row: Any, series: PriceSeries, period: Days, stale: StaleCloses) -> FloatArray:
+    """A security's closes at the period's two ends, over the close that it was valued at."""
+    priced = getattr(row, "price_date", None)
+    dates = [stale.get((row.symbol, day), day) for day in period.tolist()]
+    dates.append(period[0].item() if pd.isna(priced) else pd.Timestamp(priced).date())
+    closes = _closes_on(series, dates)
+    growth: FloatArray = closes[:2] / closes[2]
+    return growth
+
+
+def _closes_on(series: PriceSeries, days: list[dt.date]) -> FloatArray:
+    rows = series.latest_rows(np.array(days, "datetime64[D]")).clip(0)
+    closes: FloatArray = series.closes.to_numpy(float)[rows]
+    return closes
+
+
+def _change_in_value(
+    contract: OpenContract, unit: Instrument, origin: dt.date, end: dt.date, quotes: OptionQuotes
+) -> float:
+    """Of one unit. From a model's price to the market's would be the model's error, not a P&L."""
+    terms, quote = contract.terms, contract.quote
+    if isinstance(terms, Option) and quote and quote.day == origin and end < terms.expiry:
+        later = quotes.get(terms.occ_symbol, {}).get(end)
+        if later is not None and not unit.factors[0].series.record.splits(origin, end):
+            return terms.multiplier * (later - quote.price)
+    factors = {factor.name: factor for factor in unit.factors}
+    return float(unit.pnl(_RealMoves(factors, origin, end)).item())
 
 
 def stale_closes(series: Iterable[PriceSeries], day: dt.date) -> StaleCloses:

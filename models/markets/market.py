@@ -159,7 +159,7 @@ def build_market(
 
 def _shared_dates(prices: Prices, given: pd.Index | None) -> pd.DatetimeIndex:
     """Of the dates `given`, or else of the closes. Exchange rates beside assets add none."""
-    series = [each for each in prices.values() if each.kind != "exchange_rate"]
+    series = [each for each in prices.values() if each.kind in ("asset", "index")]
     series = series or list(prices.values())
     if given is None:
         days = series[0].days

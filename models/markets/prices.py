@@ -25,7 +25,8 @@ from regimerisk.models.markets.calendar import (
 )
 from regimerisk.models.markets.securities import Event, Security, from_symbol
 
-Kind = Literal["asset", "index", "exchange_rate"]
+Kind = Literal["asset", "index", "exchange_rate", "factor"]
+"""A factor is a yield or a volatility index, and its record says which."""
 
 LONG_GAP = 10
 """Missed sessions from which the move to the next close is no longer one day's."""
@@ -77,7 +78,7 @@ class PriceSeries:
         """Its `security`, or else what its symbol's shape and the caller's `currency` tell."""
         if self.security:
             return self.security
-        kind = None if self.kind == "asset" else self.kind
+        kind = None if self.kind in ("asset", "factor") else self.kind
         return from_symbol(self.symbol).with_facts("source", kind=kind, currency=self.currency)
 
     @property

@@ -19,10 +19,13 @@ or earnings file, and the symbol's shape, which is a guess."""
 ReportTime = Literal["before_open", "after_close"]
 
 FACTS = ("kind", "exchange", "currency", "multiplier")
+FACTOR_KINDS = ("yield", "volatility")
 SPLIT_RATIOS = (1.5, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50)
 """The usual ones, of splits and of reverse splits."""
 _BY_TRUST: tuple[Origin, ...] = get_args(Origin)
 _US_TICKER = re.compile(r"[A-Z]{1,5}(-[A-Z]{1,2}|\.[ABC])?")
+_YIELDS = ("^IRX", "^FVX", "^TNX", "^TYX")
+_VOLATILITY_INDEX = re.compile(r"\^(VIX(\d[DMY])?|VX[A-Z]{1,3}|VVIX|RVX|OVX|GVZ|VHSI)")
 _US_OPTION = re.compile(r"[A-Z]{1,6}\d{6}[CP]\d{8}")
 
 
@@ -124,6 +127,10 @@ def _facts_by_shape(name: str) -> dict[str, Any]:
         return {"kind": "exchange_rate", "currency": name.removesuffix("=X")[-3:] or None}
     if name.endswith("=F"):
         return {"kind": "future"}
+    if name in _YIELDS:
+        return {"kind": "yield"}
+    if _VOLATILITY_INDEX.fullmatch(name):
+        return {"kind": "volatility"}
     market = listings.market_of_index(name) or listings.market_of_suffix(name)
     if name.startswith("^") or listings.market_of_index(name):
         if market is None:

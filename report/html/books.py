@@ -3,6 +3,7 @@
 from typing import Any
 
 from regimerisk.models.books.result import BookRisk
+from regimerisk.report import book_contracts
 from regimerisk.report import books as words
 from regimerisk.report.books import amount, at_headline, cell_name, headline_risk, known, share
 from regimerisk.report.facts import Facts, judged
@@ -36,6 +37,8 @@ def _section(stored: StoredBook) -> Section:
     is_doubtful = words.is_doubtful(book)
     if book.status:
         blocks.append(Text(f"It is {words.status_words(book)}.", "bad" if is_doubtful else ""))
+    if pre_open := words.pre_open_words(book):
+        blocks.append(Text(f"{pre_open}."))
     if stored.limit:
         is_bad = is_doubtful or words.over_limit(book, stored.limit)
         blocks.append(Text(words.limit_words(book, stored.limit), "bad" if is_bad else "good"))
@@ -44,7 +47,8 @@ def _section(stored: StoredBook) -> Section:
     if book.doubts:
         title = "Checks that failed, from the largest"
         blocks.append(Bullets(title, shortened(book.doubts, _MOST_NOTES)))
-    blocks += [_risk(book), _record(stored), *_sources(book), _stress(book), _positions(book)]
+    blocks += [_risk(book), _record(stored), *_sources(book), *_contracts(book)]
+    blocks += [_stress(book), _positions(book)]
     notes = shortened(list(book.notes), _MOST_NOTES)
     blocks.append(Bullets("How it was read, valued and reconciled", notes))
     return Section(f"Book {book.name}", blocks)
@@ -54,15 +58,15 @@ def _risk(book: BookRisk) -> Table:
     cells = book.risk.sort_values(["tail_probability", "horizon_days"])
     rows = [_risk_row(row, book) for row in cells.itertuples()]
     note = (
-        f"From {book.model}, on today's holdings replayed over the past. Of the gross value, the "
+        f"From {book.model}, as if today's holdings had always been held. Of the exposure, the "
         f"share left out is {words.left_out_words(book)}; of the past, "
-        f"{share(book.borrowed_share)} is borrowed from an index. The holdings were chosen "
+        f"{share(book.borrowed_share)} is that of a proxy. The holdings were chosen "
         "with hindsight, which only the live record is free of."
     )
     if book.verdict:
-        note += f" Replayed backtest: {book.verdict}."
+        note += f" Hypothetical backtest: {book.verdict}."
     measures = (f"VaR ({book.currency})", f"ES ({book.currency})", "VaR / value")
-    columns = ("Forecast", "To", *measures, "Exceeded in the replay", "Tests")
+    columns = ("Forecast", "To", *measures, "Exceeded", "Tests")
     return Table("What it could lose", columns, rows, note)
 
 
@@ -140,13 +144,28 @@ def _bars(book: BookRisk, grouping: str, frame: Any, names: str) -> Chart:
         | {"showgrid": False, "zeroline": False},
         "xaxis": {"zerolinecolor": GREY},
     }
-    title, across = f"{book.name}: risk by {grouping}", f"Contribution ({book.currency})"
+    title, across = f"{book.name}: risk by {grouping}", f"Component VaR and ES ({book.currency})"
     upright = _clipped(grouping[:1].upper() + grouping[1:]) or "Group"
     return Chart(title, across, upright, traces, "", layout, 110 + 26 * max(len(rows), 3))
 
 
 def _clipped(name: str) -> str:
     return name if len(name) <= _LONGEST_LABEL else name[: _LONGEST_LABEL - 3] + "..."
+
+
+def _contracts(book: BookRisk) -> list[Block]:
+    figures = book_contracts.sensitivities_table(book, _MOST_POSITIONS)
+    if not figures.rows:
+        return []
+    grid = book_contracts.grid_table(book)
+    note = "Each move is a share of today's level: +50% takes a volatility of 20% to 30%."
+    blocks: list[Block] = [
+        Table(figures.title, figures.columns, figures.rows, book_contracts.MEANINGS),
+        Table(grid.title, grid.columns, grid.rows, note),
+    ]
+    if remarks := book_contracts.remarks(book, _MOST_NOTES):
+        blocks.append(Bullets("What the contracts' values rest on", remarks))
+    return blocks
 
 
 def _stress(book: BookRisk) -> Table:
@@ -161,7 +180,7 @@ def _stress(book: BookRisk) -> Table:
     note = "What today's holdings would make in each scenario, worst first. A loss is negative."
     if len(rows) < len(scenarios):
         note += f" These are {len(rows)} of {len(scenarios):,}; the view book_stress has them all."
-    columns = ("Scenario", f"Profit ({book.currency})", "Of value", "Dates", "Detail")
+    columns = ("Scenario", f"P&L ({book.currency})", "Of value", "Dates", "Detail")
     return Table("Stress", columns, rows, note)
 
 
@@ -179,7 +198,7 @@ def _positions(book: BookRisk) -> Table:
             total = amount(rest["value"].sum(min_count=1), book)
             rows.append([f"{len(rest):,} more", "", "", "", total, _treated(treatment), ""])
     note = (
-        "A proxied holding borrows the past that it lacks from an index. A row that is left out "
+        "A proxied holding takes the past that it lacks from a proxy. A row that is left out "
         "shows the file's value, if it gives one. For every row, run: regimerisk sql book"
     )
     columns = ("In the file", "Symbol", "Quantity", "Currency", f"Value ({book.currency})")

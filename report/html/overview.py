@@ -8,7 +8,7 @@ from regimerisk.report.tables import joined, level, percent, ratio
 
 _TERMS = "VaR is the loss that should seldom be exceeded, and ES the average loss when it is."
 _BOOK_TERMS = (
-    "Left out is the share of a book that its VaR does not cover; borrowed, the share of its past "
+    "Left out is the share of a book that its VaR does not cover; proxied, the share of its past "
     "that young holdings take from an index."
 )
 

@@ -134,3 +134,33 @@ CREATE TABLE store.earnings_forecasts (
     var DOUBLE,
     var_without_reports DOUBLE
 );
+
+-- Exposures and sensitivities, the pre-open VaR and the grid. NULL or absent in earlier formats.
+ALTER TABLE store.book_positions ADD COLUMN instrument VARCHAR;
+ALTER TABLE store.book_positions ADD COLUMN exposure DOUBLE;
+ALTER TABLE store.book_positions ADD COLUMN delta DOUBLE;
+ALTER TABLE store.book_positions ADD COLUMN gamma DOUBLE;
+ALTER TABLE store.book_positions ADD COLUMN vega DOUBLE;
+ALTER TABLE store.book_positions ADD COLUMN theta DOUBLE;
+ALTER TABLE store.book_positions ADD COLUMN dv01 DOUBLE;
+ALTER TABLE store.book_risk ADD COLUMN pre_open_var_amount DOUBLE;
+
+CREATE TABLE store.book_grid (
+    key BIGINT NOT NULL,
+    book VARCHAR NOT NULL,
+    market_move DOUBLE NOT NULL,
+    volatility_move DOUBLE NOT NULL,
+    profit DOUBLE
+);
+
+-- What rebuilds an option, a future or a bond behind an open forecast. The contract is JSON.
+ALTER TABLE store.book_open_positions ADD COLUMN position INTEGER;
+ALTER TABLE store.book_open_positions ADD COLUMN price DOUBLE;
+ALTER TABLE store.book_open_positions ADD COLUMN contract VARCHAR;
+
+-- The middle of Yahoo's closing bid and ask for a share, by the option's OCC symbol.
+CREATE TABLE store.option_quotes (
+    symbol VARCHAR NOT NULL,
+    date DATE NOT NULL,
+    price DOUBLE NOT NULL
+);

@@ -14,7 +14,8 @@ SELECT
     violations, -- Those that lost more than VaR.
     verdict, -- The replayed backtest's verdict.
     status, -- The book's: checked, unchecked or doubtful. Don't rely on a doubtful book's amounts.
-    earnings_var_amount -- What the coming earnings reports add to var_amount; see book_earnings.
+    earnings_var_amount, -- What the coming earnings reports add to var_amount; see book_earnings.
+    pre_open_var_amount -- The one-day VaR given the markets that closed after the book's own; NULL if none has.
 FROM store.run_parts
 JOIN store.book_risk USING (key)
 WHERE run_id IN (SELECT run_id FROM store.runs WHERE status = 'completed')

@@ -68,7 +68,7 @@ def test_one_ingested_holding_has_its_own_forecast_times_its_value(
 
 def test_the_screen_accounts_for_what_is_left_out(cli, closes, holdings):
     out = cli("book", holdings(AAPL=100, KO=-50, FLAT=1, GONE=5)).out
-    for words in ("left out", "Stress", "replayed backtest", "FLAT (all 1500 prices are 1)"):
+    for words in ("left out", "Stress", "hypothetical backtest", "FLAT (all 1500 prices are 1)"):
         assert words in out
     assert "No prices are stored for GONE. `regimerisk run --book" in out
 

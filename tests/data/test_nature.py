@@ -133,7 +133,7 @@ def test_a_negative_oil_price_is_dropped_aloud_and_is_no_split(cli, tmp_path):
 
 def test_yields_are_called_yields(random_prices, cli, tmp_path):
     level = random_prices(100)["A"] / 30
-    yields = ["10 Yr", "3 Mo", "DGS10", "^TNX", "US10Y", "Yield", "EURIBOR3M"]
+    yields = ["10 Yr", "3 Mo", "DGS10", "US10Y", "Yield", "EURIBOR3M"]
     others = {"F": level, "High Yield Fund": level, "3M": level, "Bond 10Y": level * 30}
     found = findings(**dict.fromkeys(yields, level), **others)
     assert set(found.query("rule == 'yields_not_prices'")["symbol"]) == set(yields)

@@ -42,9 +42,9 @@ def test_the_summary_leads_with_the_limit_and_two_lines_a_book(stored, capsys):
         "",
         f"Book {NAME}, worth 499,800 HKD (699,800 gross) on 2020-01-06",
         "  1-day 99% VaR 12,495 HKD, ES 14,994; left out 5.0% and 1 row of unknown value, "
-        "borrowed <0.1%",
-        "  VaR is over its limit of 10,000 HKD (125% of it). Largest part: =1+1 (32%). "
-        "Replayed backtest: passes. Live: 1 of 3 exceeded.",
+        "proxied <0.1%",
+        "  VaR is over its limit of 10,000 HKD (125% of it). Largest component: =1+1 (32%). "
+        "Hypothetical backtest: passes. Live: 1 of 3 exceeded.",
     ]
 
 

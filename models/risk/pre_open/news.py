@@ -35,7 +35,7 @@ def later_markets(series: PriceSeries, others: Iterable[PriceSeries]) -> list[Pr
     is_later = {own.name: False}
     later = []
     for other in others:
-        if other.exchange is None or other.kind == "exchange_rate" or not len(other.days):
+        if other.exchange is None or other.kind not in ("asset", "index") or not len(other.days):
             continue
         if other.exchange.name not in is_later:
             theirs = other.exchange.closing_times(days)
