@@ -12,7 +12,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
+import pandas as pd
 
 from regimerisk.models.arrays import FloatArray
 from regimerisk.models.instruments.interface import Factor, MarketData, UnpricedError
@@ -60,7 +60,7 @@ _SESSIONS_A_YEAR = 252
 _LEAST_VOLATILITY = 0.01
 _RESPONSE_TO_RETURNS = 0.045
 """With no index: the rise in log volatility from a fall of one usual day's deviation."""
-_PERSISTENCE = 0.98
+_FADING = 0.02
 _NOISE_DAYS = 2**17
 _NOISE_DEVIATION = 0.01
 
@@ -170,16 +170,11 @@ def _likeness(series: PriceSeries, index: PriceSeries, day: dt.date) -> float:
 @once_a_series
 def _index_from_returns(series: PriceSeries) -> PriceSeries:
     """A stand-in for a volatility index, which rises as the price falls and then fades back."""
-    moves = np.where(series.follows_gap, 0.0, log_moves(series))
-    weights = _fading_sum(np.ones(moves.size))
-    deviations = np.sqrt(_fading_sum(moves**2) / weights)
-    shocks = np.divide(moves, deviations, out=np.zeros(moves.size), where=deviations > 0)
-    levels = math.log(USUAL_INDEX_LEVEL) - _RESPONSE_TO_RETURNS * _fading_sum(shocks)
+    moves = pd.Series(np.where(series.follows_gap, 0.0, log_moves(series)))
+    shocks = (moves / np.sqrt((moves**2).ewm(alpha=_FADING).mean())).fillna(0.0)
+    faded_sums = shocks.ewm(alpha=_FADING, adjust=False).mean().to_numpy() / _FADING
+    levels = math.log(USUAL_INDEX_LEVEL) - _RESPONSE_TO_RETURNS * faded_sums
     return derived(f"{series.symbol} volatility", series, levels)
-
-
-def _fading_sum(values: FloatArray) -> FloatArray:
-    return np.asarray(lfilter([1.0], [1.0, -_PERSISTENCE], values))
 
 
 @once_a_series

@@ -7,7 +7,6 @@ import numpy as np
 
 from regimerisk.models.arrays import BoolArray
 from regimerisk.models.instruments.market_series import log_moves, once_a_series, row_on
-from regimerisk.models.markets.calendar import Days
 from regimerisk.models.markets.earnings import ReportCalendar
 from regimerisk.models.markets.prices import PriceSeries, first_known_on, withdrawal_days
 from regimerisk.models.markets.securities import Event
@@ -20,17 +19,13 @@ _OLDEST_QUOTE = dt.timedelta(190)
 class Reports(NamedTuple):
     happened: BoolArray
     """By close up to the day: whether its return held a report."""
-    sessions: tuple[Days, ...] = ()
-    """For each recent or coming report, the sessions that may hold it, all as likely."""
+    chances: tuple[tuple[dt.date, float], ...] = ()
+    """The sessions that may hold a recent or coming report, each with its chance."""
     variance: float = 0.0
     """Of the log return of a report's session, beyond that of an ordinary one."""
 
     def variance_between(self, after: dt.date, through: dt.date) -> float:
-        if not self.sessions:
-            return 0.0
-        first, last = np.datetime64(after, "D"), np.datetime64(through, "D")
-        shares = [np.mean((days > first) & (days <= last)) for days in self.sessions]
-        return self.variance * float(sum(shares))
+        return self.variance * sum(chance for day, chance in self.chances if after < day <= through)
 
 
 @once_a_series
@@ -48,17 +43,19 @@ def reports_of(series: PriceSeries, day: dt.date) -> Reports:
     variance = reaction_deviation(returns, happened[1:]) ** 2 - float(np.mean(ordinary**2))
     known_on = dt.date.max if stop == len(series.days) else day  # the last close knows all
     withdrawals = withdrawal_days(events)
-    sessions = tuple(
-        _sessions(event)
+    chances = tuple(
+        chance
         for event in events
         if event.date > day - _OLDEST_QUOTE
         and (first_known_on(event, withdrawals) or day) <= known_on
         and (event.withdrawn_on is None or event.withdrawn_on > known_on)
+        for chance in _chances(event)
     )
-    return Reports(happened, sessions, max(variance, 0.0))
+    return Reports(happened, chances, max(variance, 0.0))
 
 
-def _sessions(event: Event) -> Days:
+def _chances(event: Event) -> list[tuple[dt.date, float]]:
     first = np.datetime64(event.date, "D") + int(event.time == "after_close")
     last = np.datetime64(event.last_date or event.date, "D") + int(event.time != "before_open")
-    return np.unique(np.busday_offset(np.arange(first, max(first, last) + 1), 0, "forward"))
+    days = np.unique(np.busday_offset(np.arange(first, max(first, last) + 1), 0, "forward"))
+    return [(day, 1 / days.size) for day in days.tolist()]
