@@ -15,7 +15,8 @@ PROGRAM = get_command(app)
 
 
 def flags_of(command):
-    return {flag for each in command.params for flag in each.opts if flag.startswith("--")}
+    flags = {flag for each in command.params for flag in (*each.opts, *each.secondary_opts)}
+    return {flag for flag in flags if flag.startswith("--")}
 
 
 def flags_in(text):

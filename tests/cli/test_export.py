@@ -69,7 +69,8 @@ def test_csv_quotes_text_and_disarms_formulas(exported, tmp_path):
     folder = exported("--output", tmp_path / "new" / "out.csv")
     with (folder / "study_notes.csv").open(newline="", encoding="utf-8") as file:
         notes = [row["note"] for row in csv.DictReader(file, quoting=csv.QUOTE_NONNUMERIC)]
-    assert notes == ["'" * (text in FORMULAS) + text for text in TEXTS]
+    shown = [text.replace("\x01\x1b", "  ") for text in TEXTS]
+    assert notes == ["'" * (text in FORMULAS) + text for text in shown]
     with (folder / "study_points.csv").open(newline="") as file:
         points = [(row["date"], row["y"]) for row in csv.DictReader(file)]
     assert points == [("2020-02-29", y) for y in ("0.30000000000000004", "inf", "-inf", "nan", "")]

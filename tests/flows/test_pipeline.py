@@ -163,6 +163,7 @@ def test_with_no_network_the_run_fails_and_points_to_the_demo(cli, monkeypatch):
 def test_a_users_portfolio_is_forecast_like_an_index(cli, prices):
     with (cli.home / "regimerisk.toml").open("a") as config:
         config.write("\nrisk.symbols = ['A']\nrisk.portfolios = { all_in = { A = 1, B = 0 } }")
+        config.write("\nmodels.ensemble.pooled_stocks = false")
     cli("run", "--prices", prices, "--models", "ensemble", "--strategies", "none")
     forecasts = cli.frame("SELECT symbol, var, es FROM var_forecasts ORDER BY origin_date, var")
     stock, portfolio = (rows[["var", "es"]] for _, rows in forecasts.groupby("symbol"))

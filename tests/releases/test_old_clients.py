@@ -15,6 +15,8 @@ from regimerisk.sql.warehouse import open_for_reading
 pytestmark = pytest.mark.xdist_group("releases")
 
 OLD_DUCKDB = ROOT / ".venv" / "duckdb-1"
+# The home has no earnings dates. The old client must still run these views, and name their columns.
+WITHOUT_ROWS = {"book_earnings", "earnings_forecasts"}
 
 
 def run_with_old_duckdb(*arguments, stdin="", **variables):
@@ -40,7 +42,8 @@ def assert_old_client_agrees(home, queries):
     ours = json.loads(old_client.answers(path, queries))
     assert theirs.pop("version")["rows"][0][0].startswith("v1.")
     assert {name: each["error"] for name, each in theirs.items() if "error" in each} == {}
-    assert [name for name, each in ours.items() if not each["rows"]] == []
+    empty = {name.removeprefix("latest_") for name, each in ours.items() if not each["rows"]}
+    assert empty <= WITHOUT_ROWS
     for name in queries:
         assert theirs[name]["columns"] == ours[name]["columns"], name
         pairs = zip(in_order(theirs[name]["rows"]), in_order(ours[name]["rows"]), strict=True)

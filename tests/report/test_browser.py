@@ -107,7 +107,9 @@ def test_the_demos_report_is_drawn_and_agrees_with_the_views(cli, read_in_browse
         for days in (1, 10, 20):
             assert row[f"{days}-day VaR"] == f"{newest['var'][days]:.2%}"
             assert row[f"{days}-day ES"] == f"{newest['es'][days]:.2%}"
-        assert row["Tests"] == cli.value(f"SELECT verdict FROM latest_model_verdicts {mine}")
+        [verdicts] = cli.rows(f"FROM latest_model_verdicts {mine}")
+        assert row["Tests"].split()[0] == verdicts["headline_verdict"].split()[0].rstrip(":,")
+        assert row["Tests"].endswith(f"overall {verdicts['verdict']}")
 
         calls = cli.frame(f"FROM latest_regimes WHERE symbol = '{symbol}' ORDER BY date")
         calls = calls.set_index("date")["regime"]
