@@ -65,7 +65,7 @@ def needed_symbols(
     for book in books.values():
         own = [records[name] for name in underlyings(book) if not is_factor(name)]
         symbols.update(map(_proxy_index, own))
-        if own and 1 in settings.risk.horizons:
+        if any(record.market and record.market.currency != DOLLAR for record in own):
             symbols.add(_WORLD_INDEX)
     if settings.data.source == "yahoo":
         symbols.update(_home_indices(forecast, settings, stated))
