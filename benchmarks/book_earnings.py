@@ -19,9 +19,9 @@ from regimerisk.config.settings import RiskSettings
 from regimerisk.data.earnings_file import read_earnings
 from regimerisk.models.backtests.losses import pinball_loss
 from regimerisk.models.books.book import Book, Holding
-from regimerisk.models.books.earnings import BookEarnings
-from regimerisk.models.books.forecast import BookSeries
-from regimerisk.models.books.replay import replay_book
+from regimerisk.models.books.history.factors import factor_history
+from regimerisk.models.books.risk.earnings import BookEarnings
+from regimerisk.models.books.risk.reference import BookSeries
 from regimerisk.models.books.valuation import value_book
 from regimerisk.models.markets.earnings import ReportCalendar
 from regimerisk.models.markets.prices import Prices, PriceSeries
@@ -51,13 +51,13 @@ def scores(stocks: list[PriceSeries]) -> pd.DataFrame:
     """One book's losses and violations by horizon, tail and origin, with dates and without."""
     holdings = tuple(Holding(each.symbol, each.symbol, value=1e5) for each in stocks)
     valuation = value_book(Book("random", holdings, "USD"), Prices(stocks))
-    replay = replay_book(valuation, {}, SETTINGS.window)
-    earnings, model = BookEarnings(replay), RISK_MODELS.build("ensemble")
-    foreseen = earnings.foreseen(replay.values, SETTINGS.horizons, SINCE)
-    inputs = {"with": (earnings.past(replay.values), foreseen), "without": (None, None)}
+    history = factor_history(valuation, {}, SETTINGS.window)
+    earnings, model = BookEarnings(history), RISK_MODELS.build("ensemble")
+    foreseen = earnings.foreseen(SETTINGS.horizons, SINCE)
+    inputs = {"with": (earnings.past(history.slopes), foreseen), "without": (None, None)}
     columns = {}
     for name, (past, ahead) in inputs.items():
-        series = BookSeries.of(replay, past)
+        series = BookSeries.of(history, past)
         assert series is not None
         frame = series.past_forecasts(model, SETTINGS, SINCE, ahead)
         frame = frame.dropna(subset="realized_return").set_index(CELL)

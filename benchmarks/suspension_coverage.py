@@ -18,9 +18,10 @@ from threadpoolctl import threadpool_limits
 from regimerisk.config.settings import RiskSettings
 from regimerisk.data.calendars import exchange
 from regimerisk.models.books.book import Book, Holding
-from regimerisk.models.books.forecast import BookSeries
-from regimerisk.models.books.replay import replay_book
-from regimerisk.models.books.unseen import UnseenProfits
+from regimerisk.models.books.history.factors import factor_history
+from regimerisk.models.books.history.unseen import UnseenPnl
+from regimerisk.models.books.risk.earnings import BookEarnings
+from regimerisk.models.books.risk.reference import ReferenceForecast
 from regimerisk.models.books.valuation import value_book
 from regimerisk.models.markets.prices import Kind, Prices, PriceSeries
 from regimerisk.models.registry import RISK_MODELS
@@ -54,12 +55,13 @@ def violations(
         holdings.append(Holding(whole.symbol, whole.symbol, value=value))
         profit += value * (whole.closes.asof(dates[row + 1]) / seen.closes.iloc[-1] - 1)
     book = Book("random", tuple(holdings), "HKD")
-    replay = replay_book(value_book(book, Prices(known)), {}, SETTINGS.window)
-    series = BookSeries.of(replay)
-    assert series is not None
-    unseen = UnseenProfits.of(replay.unseen, replay.values, replay.returns)
-    forecasts = series.forecast(RISK_MODELS.build(model), SETTINGS, unseen)
-    return np.array([-profit > each.totals[0] for each in forecasts])
+    history = factor_history(value_book(book, Prices(known)), {}, SETTINGS.window)
+    built = RISK_MODELS.build(model)
+    forecast = ReferenceForecast.of(history, BookEarnings(history), built, SETTINGS)
+    assert forecast is not None
+    unseen = UnseenPnl.of(history.unseen, history.slopes, history.returns)
+    tails = np.array(SETTINGS.tail_probabilities)
+    return -profit > forecast.figures(1, tails, unseen=unseen)[0]
 
 
 def main() -> None:

@@ -312,6 +312,16 @@ class BookReading(Options):
     )
 
 
+SHOCKED_YIELDS = ("^IRX", "^FVX", "^TNX", "^TYX")
+_LARGEST_YIELD_SHOCK = 0.15
+
+
+def shock_label(symbol: str, move: float) -> str:
+    if symbol in SHOCKED_YIELDS:
+        return f"{symbol} {10_000 * move:+g} bp"
+    return f"{symbol} {100 * move:+g}%"
+
+
 class BookSettings(BookReading):
     """One book of holdings, whose risk each run measures."""
 
@@ -333,7 +343,9 @@ class BookSettings(BookReading):
     shocks: dict[str, dict[str, Annotated[float, Field(gt=-1)]]] = Field(
         {},
         description='Your own stress scenarios: single moves, such as { "^HSI" = -0.15 }, or named '
-        'sets of them, such as { crash = { "^HSI" = -0.15, "^GSPC" = -0.1 } }.',
+        'sets of them, such as { crash = { "^HSI" = -0.15, "^GSPC" = -0.1 } }. A yield '
+        'moves by its shock, so { "^TNX" = 0.01 } is 100 basis points up, and { "^VIX" = 0.5 } is '
+        "a rise by half.",
     )
     var_limit: float | None = Field(
         None,
@@ -351,10 +363,24 @@ class BookSettings(BookReading):
         scenarios = {}
         for name, moves in shocks.items():
             if isinstance(moves, int | float):
-                scenarios[f"{name} {100 * moves:+g}%"] = {name: moves}
+                scenarios[shock_label(name, moves)] = {name: moves}
             else:
                 scenarios[name] = moves
         return scenarios
+
+    @field_validator("shocks")
+    @classmethod
+    def _yields_move_by_fractions(
+        cls, shocks: dict[str, dict[str, float]]
+    ) -> dict[str, dict[str, float]]:
+        for moves in shocks.values():
+            for symbol, move in moves.items():
+                if symbol in SHOCKED_YIELDS and abs(move) > _LARGEST_YIELD_SHOCK:
+                    raise ValueError(
+                        f"{shock_label(symbol, move)} is beyond belief: a yield's shock is its "
+                        "change as a fraction, so 0.01 is 100 basis points"
+                    )
+        return shocks
 
 
 class SecuritySettings(Options):

@@ -2,45 +2,48 @@
 
 import sys
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from regimerisk.config.errors import InputError
 from regimerisk.config.settings import BookSettings, RiskSettings
-from regimerisk.models.arrays import FloatArray
 from regimerisk.models.books.book import Book
-from regimerisk.models.books.contributions import Scenarios
-from regimerisk.models.books.earnings import BookEarnings, ComingReports
-from regimerisk.models.books.forecast import BookSeries
+from regimerisk.models.books.history.factors import FactorHistory, HistoryBuilder
 from regimerisk.models.books.listings import choose_listings
 from regimerisk.models.books.needs import symbols_needed
+from regimerisk.models.books.portfolio import Portfolio
 from regimerisk.models.books.realized import realized_profit
 from regimerisk.models.books.reconciliation import reconcile, valuation_notes
-from regimerisk.models.books.replay import Replay, replay_book, voters_of
 from regimerisk.models.books.result import BookRisk, checks_table
-from regimerisk.models.books.sessions import days_ahead
-from regimerisk.models.books.stress import stress_table
-from regimerisk.models.books.trades import with_trades
-from regimerisk.models.books.unseen import TailRisk, UnseenProfits
-from regimerisk.models.books.valuation import Position, Valuation, settle, value_book
-from regimerisk.models.markets.calendar import Days
+from regimerisk.models.books.risk.forecast import BookForecast, HorizonRisk
+from regimerisk.models.books.risk.held import held_pnl
+from regimerisk.models.books.risk.hypothetical import hypothetical_backtest
+from regimerisk.models.books.sessions import calendar_weights, days_ahead
+from regimerisk.models.books.stress_tests.grid import pnl_grid
+from regimerisk.models.books.stress_tests.table import WORST_DAYS, stress_table
+from regimerisk.models.books.tables import component_tables, positions_table, risk_table
+from regimerisk.models.books.trades import Trade, with_trades
+from regimerisk.models.books.valuation import Valuation, newest_close_held, settle, value_book
 from regimerisk.models.markets.prices import Prices
 from regimerisk.models.risk.interface import RiskModel
 
-__all__ = ["measure_book", "measure_trades", "realized_profit", "symbols_needed", "with_trades"]
+__all__ = [
+    "PreparedBook",
+    "measure_book",
+    "measure_trades",
+    "realized_profit",
+    "symbols_needed",
+    "with_trades",
+]
 
 FEWEST_DAYS = 100
 _EVERY_DAY = sys.maxsize
-UNGROUPED = "(none)"
-_CELL = ["horizon_days", "tail_probability"]
-_POSITION_COLUMNS = (
-    "symbol_as_written", "symbol", "quantity", "currency", "price", "market_value",
-    "stated_value", "treatment", "reason", "stated_quantity",
-)  # fmt: skip
+
+_Forecasts = list[tuple[BookForecast, float]]
+"""A book's on each of its calendars, with its weight. The first is on the book's own days."""
 
 
 def measure_book(
@@ -56,11 +59,10 @@ def measure_book(
 ) -> BookRisk:
     """The book's risk at the newest of `prices`. The backtest changes no other number.
 
-    It tests the forecasts of all the replayed days, or of the newest `backtest_days`.
+    It tests the forecasts of all the past days, or of the newest `backtest_days`.
     """
-    tested = (backtest_days or _EVERY_DAY) if backtest else 0
-    book = choose_listings(book, prices)
-    return _measure(book, prices, model, model_name, risk, options, tested, False)[0]
+    prepared = PreparedBook(book, prices, model, model_name, risk, options)
+    return prepared.measure(backtest=backtest, backtest_days=backtest_days)
 
 
 def measure_trades(
@@ -75,217 +77,159 @@ def measure_trades(
     backtest: bool = False,
     backtest_days: int | None = None,
 ) -> tuple[BookRisk, BookRisk]:
-    """Before and after the trades, on the same days and scenarios: those of the book before."""
-    traded = with_trades(choose_listings(book, prices), trades)
-    tested = (backtest_days or _EVERY_DAY) if backtest else 0
-    before, after = _measure(traded, prices, model, model_name, risk, options, tested, True)
-    return before, after
+    """Before and after the trades. The book after is measured just as if it were held."""
+    prepared = PreparedBook(book, prices, model, model_name, risk, options)
+    before = prepared.measure(backtest=backtest, backtest_days=backtest_days)
+    return before, prepared.measure(trades, backtest=backtest, backtest_days=backtest_days)
 
 
-def _measure(
-    book: Book,
-    prices: Prices,
-    model: RiskModel,
-    model_name: str,
-    risk: RiskSettings,
-    options: BookSettings | None,
-    tested_days: int,
-    with_before: bool,
-) -> list[BookRisk]:
-    book = book.in_currency(options.currency if options else None)
-    before = value_book(book, prices, options.value if options else None)
-    after = settle(before, book)
-    replay = replay_book(before, options.proxies if options else {}, risk.window, after)
-    notes = [*valuation_notes(book, before), *replay.notes, *book.notes]
-    days = int(np.count_nonzero(~replay.calendar.follows_gap[1:]))
-    if days < risk.window:
-        if days < (needed := max(min(FEWEST_DAYS, risk.window), 2 * max(risk.horizons))):
-            raise InputError(
-                f"{book.name} has {days:,} days of returns and needs {needed:,}; add the "
-                "prices of an index, from which its holdings can borrow a past"
-            )
-        notes.append(f"The model is fitted on {days:,} days, short of its {risk.window:,}.")
-        risk = risk.model_copy(update={"window": days})
-    measurer = _Measurer(book.name, replay, model, model_name, risk, options, tested_days, notes)
-    status, checks = reconcile(book, before)
-    trust: dict[str, Any] = {"status": status, "checks": checks_table(checks)}
-    valuations = [before, after] if with_before else [after]
-    return [replace(measurer.measure(each), **trust) for each in valuations]
+class PreparedBook:
+    """A valued book that keeps its factor history and scenarios, to answer trades quickly.
 
+    It keeps nothing of a trade, so any number may be tried.
+    """
 
-@dataclass(frozen=True)
-class _Measurer:
-    """What the book before and after its trades have in common."""
+    def __init__(
+        self,
+        book: Book,
+        prices: Prices,
+        model: RiskModel,
+        model_name: str,
+        risk: RiskSettings,
+        options: BookSettings | None = None,
+    ) -> None:
+        self._book = choose_listings(book, prices).in_currency(
+            options.currency if options else None
+        )
+        self._prices, self._model, self._model_name, self._settings = (
+            prices,
+            model,
+            model_name,
+            risk,
+        )
+        self._total = options.value if options else None
+        self._proxies = options.proxies if options else {}
+        self._shocks = options.shocks if options else {}
+        self._valuation = value_book(self._book, prices, self._total, self._proxies)
+        self._builder = HistoryBuilder(self._proxies, risk.window)
+        self._status, checks = reconcile(self._book, self._valuation)
+        self._checks = checks_table(checks)
 
-    name: str
-    replay: Replay
-    model: RiskModel
-    model_name: str
-    settings: RiskSettings
-    options: BookSettings | None
-    tested_days: int
-    notes: Sequence[str]
-
-    @cached_property
-    def scenarios(self) -> Scenarios:
-        return Scenarios(self.earnings.ordinary_replay())
-
-    @cached_property
-    def earnings(self) -> BookEarnings:
-        return BookEarnings(self.replay)
-
-    def measure(self, valuation: Valuation) -> BookRisk:
-        held = len(valuation.measured)
-        values = np.pad(valuation.values, (0, len(self.replay.values) - held))
-        replay = replace(self.replay, values=values)
-        voters = voters_of(valuation) or [(replay.calendar, 1.0)]
-        ahead = days_ahead(voters, valuation.as_of, max(self.settings.horizons))
-        series = BookSeries.of(replay, self.earnings.past(values))
-        coming = self.earnings.coming(values, ahead)
-        forecasts = self._forecasts(series, replay, coming)
-        risk, verdict = self._risk(series, replay, ahead, forecasts)
-        amounts = self._amounts(values, forecasts)[..., :held]
-        positions = _positions(valuation, replay)
-        sizes = positions["market_value"].abs()
-        gross = float(sizes.sum())
-        groupings = _groupings(valuation.measured, replay.currencies[:held])
-        groups = [
-            _summed(risk, amounts, "group_name", labels).assign(grouping=grouping)
-            for grouping, labels in groupings
-        ]
-        shocks = self.options.shocks if self.options else {}
-        stress, stress_notes = stress_table(replay, self.settings, shocks)
-        notes = (*self.notes, *valuation.notes, *coming.notes)
-        return BookRisk(
-            name=self.name,
-            currency=replay.currency,
-            model=self.model_name,
-            as_of=pd.Timestamp(valuation.as_of).date(),
+    def measure(
+        self,
+        trades: Mapping[str, float] | None = None,
+        *,
+        backtest: bool = False,
+        backtest_days: int | None = None,
+        stress: bool = True,
+    ) -> BookRisk:
+        """After the `trades`, if any. Without `stress`, that table and the grid have no rows."""
+        forecasts = self._forecasts(trades)
+        main = forecasts[0][0]
+        portfolio, history, settings = main.portfolio, main.history, main.settings
+        valuation = portfolio.valuation
+        figures = [_weighted_risk(forecasts, horizon) for horizon in settings.horizons]
+        notes = [*valuation_notes(self._book, self._valuation), *history.notes, *self._book.notes]
+        notes += [*self._notes(main, figures), *valuation.notes, *main.coming.notes]
+        lengths = (*settings.horizons, *WORST_DAYS) if stress or backtest else ()
+        held = held_pnl(portfolio, history, main.ahead, lengths)
+        tests, verdict = None, None
+        if backtest and main.reference:
+            first = max(settings.window, len(history.days) - (backtest_days or _EVERY_DAY)) - 1
+            since = max(history.own_since, history.days[first])
+            tests, verdict = hypothetical_backtest(main, held, since)
+            if since > history.days[first]:
+                notes.append(
+                    f"The backtest starts on {since}: before that, over a third of the book is "
+                    "proxy history."
+                )
+        risk = risk_table(figures, main.pre_open_var(), settings, main.ahead, tests)
+        shocks = self._shocks
+        table, left_out = stress_table(portfolio, history, held if stress else {}, settings, shocks)
+        positions = positions_table(portfolio, history)
+        sizes = np.array([each.exposure for each in valuation.positions])
+        proxied = np.nansum(sizes * positions["borrowed_share"]) / (np.nansum(sizes) or 1)
+        components, groups = component_tables(portfolio, risk, figures)
+        result = BookRisk(
+            name=self._book.name,
+            currency=history.currency,
+            model=self._model_name,
+            as_of=valuation.as_of.item(),
             market_value=float(positions["market_value"].sum()),
-            gross_value=gross,
+            gross_value=float(positions["market_value"].abs().sum()),
             left_out_share=valuation.left_out_share,
-            borrowed_share=float((sizes * positions["borrowed_share"]).sum() / (gross or 1)),
+            borrowed_share=float(proxied),
             positions=positions,
             risk=risk,
-            contributions=_summed(risk, amounts, "symbol", replay.symbols[:held]),
-            group_contributions=pd.concat(groups, ignore_index=True)[
-                [*_CELL, "grouping", "group_name", "var_amount", "es_amount"]
-            ],
-            stress=stress,
+            contributions=components,
+            group_contributions=groups,
+            stress=table,
             verdict=verdict,
             securities=tuple(each.record for each in valuation.positions if each.record),
-            notes=(*notes, *self._notes(series, replay), *stress_notes),
-            earnings=coming.table,
+            notes=(*notes, *left_out),
+            status=self._status,
+            checks=self._checks,
+            earnings=main.coming.table,
         )
+        return replace(result, grid=pnl_grid(portfolio, history)) if stress else result
 
-    def _earliest_test(self) -> np.datetime64:
-        """The first origin that the window and the days asked for allow."""
-        days = self.replay.days
-        first: np.datetime64 = days[max(self.settings.window, len(days) - self.tested_days) - 1]
-        return first
+    def scenario_pnl(self, horizon: int, trades: Mapping[str, float] | None = None) -> pd.DataFrame:
+        """Equally likely scenarios by the positions that are not left out, named by symbol.
 
-    def _notes(self, series: BookSeries | None, replay: Replay) -> Iterator[str]:
-        if series and self.tested_days and replay.own_since > self._earliest_test():
-            yield (
-                f"The backtest starts on {replay.own_since}: before that, over a third of the "
-                "book is borrowed."
+        They are scaled for the book after the `trades`.
+        """
+        if horizon not in self._settings.horizons:
+            raise InputError(f"{horizon} days is not among the horizons {self._settings.horizons}")
+        forecast = self._forecasts(trades)[0][0]
+        symbols = [each.symbol for each in forecast.portfolio.positions]
+        return pd.DataFrame(forecast.revalued(horizon)[1].by_position(), columns=symbols)
+
+    @cached_property
+    def _untraded(self) -> _Forecasts:
+        return self._forecasts_of(self._valuation, None)
+
+    def _forecasts(self, trades: Mapping[str, float] | None) -> _Forecasts:
+        book = with_trades(self._book, trades or {})
+        if not any(isinstance(each, Trade) for each in book.holdings):
+            return self._untraded
+        after = settle(self._valuation, book, self._proxies)
+        if (day := newest_close_held(after)) != after.as_of:
+            before = value_book(book, self._prices, self._total, self._proxies, day)
+            after = settle(before, book, self._proxies)
+        return self._forecasts_of(after, self._untraded[0][0] if trades else None)
+
+    def _forecasts_of(self, valuation: Valuation, earlier: BookForecast | None) -> _Forecasts:
+        portfolio = Portfolio(valuation)
+        histories = self._builder.histories(portfolio)
+        weights = calendar_weights(valuation) or [(histories[0][0].calendar, 1.0)]
+        ahead = days_ahead(weights, valuation.as_of, max(*self._settings.horizons, *WORST_DAYS))
+        forecasts = []
+        for history, weight in histories:
+            settings = self._settings_for(history)
+            forecast = BookForecast(portfolio, history, self._model, settings, ahead, earlier)
+            forecasts.append((forecast, weight))
+        return forecasts
+
+    def _settings_for(self, history: FactorHistory) -> RiskSettings:
+        """With a window that the history fills."""
+        risk, days = self._settings, int(np.count_nonzero(~history.calendar.follows_gap[1:]))
+        needed = max(min(FEWEST_DAYS, risk.window), 2 * max(risk.horizons))
+        if days < min(needed, max(risk.window, max(risk.horizons) + 2)):
+            raise InputError(
+                f"{self._book.name} has {days:,} days of returns and needs {needed:,}; add the "
+                "prices of an index, from which its holdings can borrow a past"
             )
-        before = BookSeries.of(self.replay)
-        if before and series and before.has_ranges != series.has_ranges:
-            yield (
-                "A book of one holding is forecast with its high-low ranges, and one of several "
-                "without. Part of the change with these trades comes from that."
-            )
+        return risk.model_copy(update={"window": min(days, risk.window)})
 
-    def _forecasts(
-        self, series: BookSeries | None, replay: Replay, coming: ComingReports
-    ) -> list[TailRisk]:
-        """For each horizon and then each tail."""
-        if series is None:
-            cells = len(self.settings.horizons) * len(self.settings.tail_probabilities)
-            return [TailRisk(np.zeros(2), {})] * cells
-        unseen = UnseenProfits.of(replay.unseen, replay.values, replay.returns)
-        variances = coming.variances[np.array(self.settings.horizons) - 1]
-        return series.forecast(self.model, self.settings, unseen, variances)
-
-    def _risk(
-        self,
-        series: BookSeries | None,
-        replay: Replay,
-        ahead: Days,
-        forecasts: Sequence[TailRisk],
-    ) -> tuple[pd.DataFrame, str | None]:
-        settings = self.settings
-        cells = [settings.horizons, settings.tail_probabilities]
-        risk = pd.MultiIndex.from_product(cells, names=_CELL).to_frame(index=False)
-        risk["target_date"] = ahead[risk["horizon_days"].to_numpy() - 1].astype("datetime64[s]")
-        risk[["var_amount", "es_amount"]] = np.array([each.totals for each in forecasts])
-        risk["earnings_var_amount"] = [each.earnings_var for each in forecasts]
-        verdict = None
-        if series and self.tested_days:
-            since = max(replay.own_since, self._earliest_test())
-            foreseen = self.earnings.foreseen(replay.values, settings.horizons, since)
-            tests, verdict = series.backtest(self.model, settings, since, foreseen)
-            risk = risk.merge(tests, how="left", on=_CELL)
-        tested = {"observations": "Int64", "violations": "Int64", "verdict": "str"}
-        columns = [*_CELL, "target_date", "var_amount", "es_amount", *tested, "earnings_var_amount"]
-        return risk.reindex(columns=columns).astype(tested), verdict
-
-    def _amounts(self, values: FloatArray, forecasts: Sequence[TailRisk]) -> FloatArray:
-        """VaR and ES, by forecast, by position. A holding bears its unseen days and its reports."""
-        tails = np.array(self.settings.tail_probabilities)
-        shares = [self.scenarios.shares(values, days, tails) for days in self.settings.horizons]
-        own = np.zeros((2, len(forecasts), len(values)))
-        for row, forecast in enumerate(forecasts):
-            for column, components in forecast.own.items():
-                own[:, row, column] = components
-        shared = np.array([each.totals for each in forecasts]).T - own.sum(axis=2)
-        amounts: FloatArray = np.concatenate(shares, axis=1) * shared[:, :, None] + own
-        return amounts
+    def _notes(self, forecast: BookForecast, figures: Sequence[HorizonRisk]) -> Iterator[str]:
+        if (days := forecast.settings.window) < (window := self._settings.window):
+            yield f"The model is fitted on {days:,} days, short of its {window:,}."
+        has_risk = forecast.portfolio.contracts and forecast.reference
+        if has_risk and not all(each.totals[0].all() for each in figures):
+            yield "Where the VaR is zero, what the book earns outweighs its loss at that tail."
 
 
-def _positions(valuation: Valuation, replay: Replay) -> pd.DataFrame:
-    columns = {
-        name: [getattr(position, name) for position in valuation.positions]
-        for name in _POSITION_COLUMNS
-    }
-    rows = [row for row, treatment in enumerate(columns["treatment"]) if treatment != "left_out"]
-    shares = np.zeros(len(valuation.positions))
-    for column, source in replay.sources.items():
-        if column < len(rows):
-            row = rows[column]
-            shares[row] = replay.borrowed[:, column].mean()
-            columns["treatment"][row] = "proxied"
-            unseen = replay.unseen[column].reason if column in replay.unseen else ""
-            reasons = (unseen, source, columns["reason"][row])
-            columns["reason"][row] = "; ".join(filter(None, reasons))
-    return pd.DataFrame(columns).assign(
-        borrowed_share=shares,
-        instrument="share",
-        exposure=columns["market_value"],
-        **dict.fromkeys(("delta", "gamma", "vega", "theta", "dv01"), 0.0),
-    )
-
-
-def _groupings(
-    positions: Sequence[Position], currencies: Sequence[str]
-) -> Iterator[tuple[str, Sequence[str]]]:
-    yield "currency", currencies
-    for column in dict.fromkeys(name for position in positions for name in position.groups):
-        if column != "currency":
-            yield column, [position.groups.get(column) or UNGROUPED for position in positions]
-
-
-def _summed(
-    risk: pd.DataFrame, amounts: FloatArray, name: str, labels: Sequence[str]
-) -> pd.DataFrame:
-    """The positions' amounts, added up by label, for each row of `risk`."""
-    codes, names = pd.factorize(np.array(labels, object))
-    var, es = (
-        np.concatenate([np.bincount(codes, row, len(names)) for row in measure])
-        for measure in amounts
-    )
-    cells = {column: risk[column].to_numpy().repeat(len(names)) for column in _CELL}
-    return pd.DataFrame(
-        {**cells, name: np.tile(names, len(risk)), "var_amount": var, "es_amount": es}
-    )
+def _weighted_risk(forecasts: Sequence[tuple[BookForecast, float]], horizon: int) -> HorizonRisk:
+    risks = [(each.risk(horizon), weight) for each, weight in forecasts if weight]
+    fields = range(len(HorizonRisk._fields))
+    return HorizonRisk._make(sum(weight * risk[at] for risk, weight in risks) for at in fields)

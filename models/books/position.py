@@ -9,11 +9,20 @@ import numpy as np
 from regimerisk.config.errors import InputError
 from regimerisk.models.books.book import Holding, LastNight
 from regimerisk.models.books.checks import Check
-from regimerisk.models.books.contracts import value_and_notional
+from regimerisk.models.books.contracts import file_quote, stated_product, value_and_notional
 from regimerisk.models.books.evidence import Evidence, last_price, quotes_on
 from regimerisk.models.books.shares import Counter
 from regimerisk.models.books.units import settle_unit, unknown_unit
+from regimerisk.models.instruments.bonds import Bond
 from regimerisk.models.instruments.futures import Future
+from regimerisk.models.instruments.interface import (
+    Instrument,
+    MarketData,
+    Sensitivities,
+    UnpricedError,
+)
+from regimerisk.models.instruments.linear import Cash, Share
+from regimerisk.models.instruments.registry import instrument_of
 from regimerisk.models.instruments.terms import Terms
 from regimerisk.models.markets.currencies import main_unit
 from regimerisk.models.markets.prices import Prices, PriceSeries
@@ -21,6 +30,8 @@ from regimerisk.models.markets.securities import Security
 
 _ROUNDING = 0.005  # of a figure that is written with two decimals
 _PRODUCT_TOLERANCE = 0.03  # a broker converts at a rate of its own
+_FUTURE_TOLERANCE = 0.15  # of a log price, as a later month has a price of its own
+_UNKNOWN = Sensitivities._make([math.nan] * len(Sensitivities._fields))
 
 
 @dataclass(frozen=True)
@@ -48,13 +59,43 @@ class Position:
     record: Security | None = None
     checks: tuple[Check, ...] = ()
     terms: Terms | None = None
-    notional: float = math.nan
-    """The size of what a contract is on."""
+    unit_notional: float = math.nan
+    """The size of what one contract is on, or of all of them if their number is not known."""
+    instrument: Instrument | None = None
+    """None if it is left out."""
+    rate: float = math.nan
+    """One unit of `currency`, in the book's."""
+    per_unit: Sensitivities = _UNKNOWN
+    """The instrument's, in its own currency."""
+
+    @property
+    def notional(self) -> float:
+        return self.unit_notional * (1.0 if math.isnan(self.quantity) else abs(self.quantity))
+
+    @property
+    def totals(self) -> Sensitivities:
+        """Of the whole position, in the book's currency. A contract that is left out is exposed
+        to its notional."""
+        if self.instrument is None:
+            size = math.copysign(self.notional, self.quantity) if self.terms else self.market_value
+            return _UNKNOWN._replace(exposure=size)
+        amounts = Sensitivities._make(self.quantity * self.rate * each for each in self.per_unit)
+        exposure = amounts.exposure if self.terms else self.market_value
+        return amounts._replace(exposure=exposure, delta=self.quantity * self.per_unit.delta)
 
     @property
     def exposure(self) -> float:
-        """A contract's notional, and the size of anything else's value."""
-        return self.notional if self.terms else abs(self.market_value)
+        """Its size: that of its value, or of a contract's exposure if that is more."""
+        if self.terms is None:
+            return abs(self.market_value)
+        return float(np.fmax(abs(self.totals.exposure), abs(self.market_value)))
+
+    @property
+    def accrued(self) -> float:
+        """The interest within a bond's value, which its price leaves out."""
+        if self.instrument is None or not isinstance(self.terms, Bond):
+            return 0.0
+        return self.market_value - self.quantity * self.rate * self.price / 100
 
 
 def series_of(holding: Holding, prices: Prices) -> PriceSeries | None:
@@ -73,11 +114,17 @@ class Valuer:
     last_night: LastNight | None = None
     quantities: Mapping[str, float] = field(default_factory=dict)
     """What all the file's rows of each symbol add up to."""
+    proxies: Mapping[str, str] = field(default_factory=dict)
 
     def value(self, holding: Holding) -> Position:
         try:
             if holding.kind == "cash":
-                return self._sized(holding, "cash", holding.symbol, 1.0)
+                position = self._sized(holding, "cash", holding.symbol, 1.0)
+                if position.treatment == "left_out":
+                    return position
+                return self._holding(position, Cash(holding.symbol))
+            if holding.terms:
+                return self._contract(holding, holding.terms)
             if holding.kind == "unmodelled":
                 return self._left_out(holding, holding.note or "not a linear position")
             series = series_of(holding, self.evidence.rates.prices)
@@ -117,15 +164,81 @@ class Valuer:
             [close] = quotes_on(series, np.array([evidence.day]), counter.today)
             then = position.market_value * close / last_price(series)
             then *= evidence.rates.on(unit, evidence.day) / evidence.rates.on(unit, self.day)
+        share = Share(series, unit, last_price(series), record.multiplier or 1)
         return replace(
-            position,
-            price=last_price(series),
+            self._holding(position, share),
             value_then=then,
             has_split=bool(holding.quantity) and not math.isclose(count.shares, 1),
             is_confirmed=count.is_confirmed and evidence.can_confirm,
             record=record,
             checks=tuple(checks),
         )
+
+    def _holding(self, position: Position, instrument: Instrument) -> Position:
+        return replace(
+            position,
+            instrument=instrument,
+            currency=instrument.currency,
+            price=instrument.price,
+            rate=self.evidence.rates.on(instrument.currency, self.day),
+            per_unit=instrument.sensitivities(),
+        )
+
+    def _contract(self, holding: Holding, terms: Terms) -> Position:
+        evidence, proxies = self.evidence, self.proxies
+        rates, quote = evidence.rates, file_quote(holding, evidence)
+        proxy = proxies.get(holding.symbol) or proxies.get(holding.symbol_as_written)
+        market = MarketData(rates.prices, self.day.item(), quote or holding.quote, proxy)
+        written = self._left_out(holding, "no quantity, value or weight")
+        try:
+            instrument = instrument_of(terms, market)
+            position = self._holding(written, instrument)
+        except (UnpricedError, InputError) as error:
+            return replace(written, reason=": ".join(filter(None, (holding.note, str(error)))))
+        quantity = position.quantity
+        if holding.quantity is None:  # the value or the weight of a future is its exposure
+            size = position.rate * (instrument.value or position.per_unit.exposure)
+            amount = self._sized(holding, "left_out", None, math.nan).market_value
+            quantity = amount / size if size else math.nan
+        if not math.isfinite(quantity):
+            return written
+        value = quantity * position.rate * instrument.value
+        checks = tuple(self._contract_checks(holding))
+        is_confirmed = quote is not None and all(check.passed for check in checks)
+        if quote is not None and isinstance(terms, Future):
+            [close] = quotes_on(instrument.factors[0].series, np.array([evidence.day]))
+            is_confirmed = abs(math.log(quote.price / close)) < _FUTURE_TOLERANCE
+        unit_notional = position.unit_notional
+        if holding.quantity is None or math.isnan(unit_notional):
+            unit_notional = abs(position.rate * position.per_unit.exposure)
+        return replace(
+            position,
+            treatment="modelled",
+            quantity=quantity,
+            market_value=value,
+            value_then=value if math.isnan(written.value_then) else written.value_then,
+            reason="; ".join(instrument.remarks),
+            unit_notional=unit_notional,
+            is_confirmed=is_confirmed,
+            checks=checks,
+        )
+
+    def _contract_checks(self, holding: Holding) -> Iterator[Check]:
+        """The file's quantity times its price against its value, which may hold interest."""
+        product, value = stated_product(holding, self.evidence), holding.value
+        if not (math.isfinite(product) and holding.price and value):
+            return
+        coupon = (holding.terms.coupon or 0.0) if isinstance(holding.terms, Bond) else 0.0
+        slack = _PRODUCT_TOLERANCE + coupon + _ROUNDING / abs(holding.price) + 0.5 / abs(value)
+        if (gap := abs(product - value)) <= slack * abs(value):
+            yield Check(holding.symbol, "product", True, "quantity times price is its value")
+            return
+        message = (
+            f"{holding.quantity:,.10g} at {holding.price:,.10g} is worth {product:,.2f}, and not "
+            f"the file's {value:,.2f}. Give an option's multiplier, or a bond's face as quantity"
+        )
+        amount = self._converted(gap, holding.value_currency, self.day)
+        yield Check(holding.symbol, "product", False, message, float(np.nan_to_num(amount)))
 
     def _product(self, holding: Holding, unit: str, is_confirmed: bool) -> Iterator[Check]:
         """Quantity times price against value, in any unit that the price may be in."""
@@ -153,12 +266,12 @@ class Valuer:
         position = self._sized(holding, "left_out", holding.currency, math.nan)
         value = position.market_value
         if holding.terms:
-            return replace(self._contract(holding, position), reason=reason)
+            return replace(self._as_stated(holding, position), reason=reason)
         if math.isnan(value) and holding.kind == "security" and holding.quantity and holding.price:
             value = self._converted(holding.quantity * holding.price, holding.currency, self.day)
         return replace(position, market_value=value, reason=reason)
 
-    def _contract(self, holding: Holding, position: Position) -> Position:
+    def _as_stated(self, holding: Holding, position: Position) -> Position:
         terms, prices = holding.terms, self.evidence.rates.prices
         series = prices.get(terms.series or "") if isinstance(terms, Future) else None
         value, notional = value_and_notional(
@@ -173,7 +286,7 @@ class Valuer:
             market_value=value,
             value_then=value if holding.value is None else position.value_then,
             terms=terms,
-            notional=notional,
+            unit_notional=notional / abs(holding.quantity or 1),
         )
 
     def _converted(self, amount: float | None, unit: str | None, day: np.datetime64) -> float:

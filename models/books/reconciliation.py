@@ -21,12 +21,12 @@ def reconcile(book: Book, valuation: Valuation) -> tuple[Status, list[Check]]:
     """The book's status, and all its checks: those that failed first, from the largest."""
     checks = [*valuation.checks, *_total(book, valuation), _left_out(valuation)]
     held = [each for each in valuation.positions if each.treatment == "modelled"]
-    size = sum(abs(each.market_value) for each in held)
-    confirmed = sum(abs(each.market_value) for each in held if each.is_confirmed)
+    size = sum(each.exposure for each in held)
+    confirmed = sum(each.exposure for each in held if each.is_confirmed)
     checked_share = confirmed / size if size else 0.0
     if any(check.name == "total" and check.passed for check in checks):
         # Rows that state no value entered the sum at the market's closes, which it so confirms.
-        unstated = [each for each in held if math.isnan(each.stated_value)]
+        unstated = [each for each in held if math.isnan(each.stated_value) and each.market_value]
         checked_share = 1.0 if len(unstated) == len(held) else checked_share
     gross = _gross(valuation)
     doubts = [*book.doubts, *(book.guesses if checked_share < LEAST_CHECKED_SHARE else ())]
@@ -40,7 +40,10 @@ def _gross(valuation: Valuation) -> float:
 
 
 def _total(book: Book, valuation: Valuation) -> Iterator[Check]:
-    """The rows against the file's total, on the file's day. It may leave out cash or futures."""
+    """The rows against the file's total, on the file's day.
+
+    The total may leave out cash or futures, and may add the interest that bonds have accrued.
+    """
     rates, positions = valuation.rates, valuation.positions
     currency = book.stated_currency or rates.currency
     values = np.array([each.value_then for each in positions])
@@ -52,7 +55,8 @@ def _total(book: Book, valuation: Valuation) -> Iterator[Check]:
     securities = np.nansum(values[[each.treatment != "cash" for each in positions]])
     futures = np.nansum(values[[isinstance(each.terms, Future) for each in positions]])
     sums = np.array([whole, securities, whole - futures, securities - futures])
-    gap = np.abs(sums - total).min()
+    accrued = sum(each.accrued for each in positions)
+    gap = np.abs(np.append(sums, sums + accrued) - total).min()
     if gap <= TOTAL_TOLERANCE * np.nansum(np.abs(values)):
         yield Check(None, "total", True, "the rows add up to the file's total")
     elif not is_unknown.any() or gap > MOST_LEFT_OUT * abs(total):
@@ -65,7 +69,7 @@ def _total(book: Book, valuation: Valuation) -> Iterator[Check]:
 
 
 def _left_out(valuation: Valuation) -> Check:
-    """A contract counts by its notional, and a row of unknown size as an average one."""
+    """A contract left out counts by its notional, and a row of unknown size as an average one."""
     positions = valuation.positions
     rows = [each for each in positions if each.treatment == "left_out"]
     known = [each.exposure for each in positions if math.isfinite(each.exposure)]
@@ -96,6 +100,13 @@ def valuation_notes(book: Book, valuation: Valuation) -> Iterator[str]:
     if split := [each for each in valuation.measured if each.has_split]:
         counts = (f"{e.symbol} ({e.stated_quantity:,.10g} to {e.quantity:,.10g})" for e in split)
         yield f"Quantities are adjusted for splits: {listed(counts)}."
+    if remarked := [
+        each for each in valuation.measured if each.terms and "estimate" in each.reason
+    ]:
+        names = listed(each.symbol_as_written for each in remarked)
+        yield f"With no usable price, the implied volatility is an estimate for {names}."
+    if lent := [each for each in valuation.measured if each.terms and "default" in each.reason]:
+        yield f"Default is not in the VaR of {listed(each.symbol_as_written for each in lent)}."
     if unknown := [each.symbol_as_written for each in positions if math.isnan(each.exposure)]:
         yield f"Of unknown value, so missing from the share left out too: {listed(unknown)}."
     for currency, other in rates.stand_ins.items():

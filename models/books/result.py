@@ -41,16 +41,16 @@ class BookRisk:
     gross_value: float
     """The sum of the positions' sizes, long and short alike."""
     left_out_share: float
-    """Of the gross value, as far as the values of the positions left out are known."""
+    """Of the gross exposure, as far as that of the positions left out is known."""
     borrowed_share: float
-    """Of the gross value times the days replayed: what rests on a past borrowed from an index."""
+    """Of the gross exposure times the days of its history: what rests on proxy history."""
     positions: pd.DataFrame
     """A row for each holding: symbol_as_written, symbol, quantity, currency, price, market_value,
     stated_value, treatment (modelled, cash, proxied or left_out), reason, stated_quantity,
     borrowed_share, instrument, exposure, delta, gamma, vega, theta, dv01. The last six are of the
     whole position, in the book's currency, but delta is in units of the underlying."""
     risk: pd.DataFrame
-    """horizon_days, tail_probability, target_date, var_amount, es_amount, and the replayed
+    """horizon_days, tail_probability, target_date, var_amount, es_amount, and the hypothetical
     backtest's observations, violations and verdict, which are missing if it was not asked for.
     earnings_var_amount is what the coming earnings reports add to var_amount, and
     pre_open_var_amount is the one-day VaR given the markets that have closed since, if any has."""
@@ -62,7 +62,7 @@ class BookRisk:
     stress: pd.DataFrame
     """scenario, kind (episode, worst, shock or turbulent), profit, start_date, end_date, detail."""
     verdict: str | None = None
-    """The replayed backtest in words, across horizons and tails."""
+    """The hypothetical backtest in words, across horizons and tails."""
     notes: tuple[str, ...] = ()
     """What a reader must know, the reconciliation with the file's own total included."""
     before: "BookRisk | None" = None
@@ -79,8 +79,8 @@ class BookRisk:
     (the first session that may hold the report), days_ahead (1 is by the book's next close), chance
     (that this session holds it), deviation_amount (the standard deviation of its P&L)."""
     grid: pd.DataFrame = field(default_factory=grid_table)
-    """market_move, volatility_move, profit: the P&L if every underlying price and every implied
-    volatility changed at once by those fractions of themselves. Empty for a book with no option."""
+    """market_move, volatility_move, profit: the P&L if the options' underlyings and volatility
+    indices changed at once by those fractions of themselves. Empty for a book with no option."""
 
     @property
     def doubts(self) -> list[str]:
@@ -108,12 +108,12 @@ class BookRisk:
         lines = [
             f"{self.name}: {self.market_value:,.0f} {self.currency} on {self.as_of}, "
             f"by {self.model}; {self.status}, {self.left_out_share:.1%} left out, "
-            f"{self.borrowed_share:.1%} of its past borrowed",
+            f"{self.borrowed_share:.1%} proxy history",
             *self.doubts[:5],
             table.map("{:,.0f}".format).to_string(),
             f"Largest in the {days}-day {100 - 100 * tail:g}% VaR: {'; '.join(largest)}",
             *([f"Earnings within the horizon: {reporting}"] if reporting else []),
-            *([f"Replayed backtest: {self.verdict}"] if self.verdict else []),
+            *([f"Hypothetical backtest: {self.verdict}"] if self.verdict else []),
             *self.notes,
         ]
         return "\n".join(lines)

@@ -5,10 +5,13 @@ removes a day: it has no say before it starts, and while suspended it keeps its 
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from regimerisk.models.arrays import FloatArray
 from regimerisk.models.books.suspensions import Suspensions, is_daily, trading_week
+from regimerisk.models.books.valuation import Valuation
 from regimerisk.models.markets.calendar import WEEK_MEMORY, Days, sessions_after, weekdays
 from regimerisk.models.markets.prices import LONG_GAP, PriceSeries
 
@@ -16,13 +19,69 @@ QUORUM = 0.75
 """Of the size of the holdings that were trading at the time."""
 OLDEST_SHARE = 0.1
 """History starts once so much of the book has prices."""
+_QUORUM_BAND, _OLDEST_BAND = 0.06, 0.04  # around each share, within which a day is disputed
+_FEWEST_DISPUTED, _DAYS_THAT_COUNT = 10, 3500
+_YIELD_DEVIATION = 0.05  # a yield's usual move, over a share's
 _ROUNDING = 1e-9
 
 Voters = Sequence[tuple[PriceSeries, float]]
 """Series that have closes, each with a positive size."""
 
 
+class BookDays(NamedTuple):
+    """The days on which any of a book has a close."""
+
+    days: Days
+    support: FloatArray
+    """From 0 to 1. A day is the book's from one half, and is disputed between the ends."""
+
+    @property
+    def agreed(self) -> Days:
+        days: Days = self.days[self.support >= 0.5 - _ROUNDING]
+        return days
+
+    def readings(self) -> list[tuple[Days, float]]:
+        """The calendars whose forecasts are averaged, with their weights.
+
+        Many days may pass the quorum together, as a coin's weekends do. Near it, the VaR goes
+        gradually from that without them to that with them.
+        """
+        recent = self.support[self.support > 0][-_DAYS_THAT_COUNT:]
+        disputed, certain = recent[recent < 1], self.days[self.support >= 1]
+        if len(disputed) < _FEWEST_DISPUTED or len(certain) < 2:
+            return [(self.agreed, 1.0)]
+        weight = float(disputed.mean())
+        return [(self.days[self.support > 0], weight), (certain, 1 - weight)]
+
+
+def calendar_weights(valuation: Valuation) -> Voters:
+    """The series that set the book's days: what its positions are on, or for cash its rates."""
+    rates, sizes = valuation.rates, dict[str, float]()
+    followed: dict[str, PriceSeries] = {}
+    contracts: dict[str, float] = {}
+    for position in valuation.measured:
+        if position.terms and position.instrument:
+            factor = position.instrument.factors[0]
+            size = position.exposure
+            if factor.kind == "yield":
+                size = abs(position.totals.dv01) * 10_000 * _YIELD_DEVIATION
+            followed.setdefault(factor.name, factor.series)
+            contracts[factor.name] = contracts.get(factor.name, 0.0) + size
+        elif position.treatment != "cash":
+            followed[position.symbol] = rates.prices[position.symbol]
+            sizes[position.symbol] = sizes.get(position.symbol, 0.0) + position.market_value
+    totals = {name: abs(sizes.get(name, 0.0)) + contracts.get(name, 0.0) for name in followed}
+    weights = [(followed[name], size) for name, size in totals.items() if size]
+    weights = weights or [(series, 1.0) for series in followed.values()]
+    cash = (each.symbol for each in valuation.measured if each.treatment == "cash")
+    return weights or [(series, 1.0) for code in cash for series, _ in rates.legs(code)]
+
+
 def book_days(voters: Voters, suspensions: Suspensions) -> Days:
+    return possible_days(voters, suspensions).agreed
+
+
+def possible_days(voters: Voters, suspensions: Suspensions) -> BookDays:
     voters = _daily(voters)
     first = min(series.days[0] for series, _ in voters)
     span = (max(series.days[-1] for series, _ in voters) - first).astype(int) + 1
@@ -40,10 +99,11 @@ def book_days(voters: Voters, suspensions: Suspensions) -> Days:
             else:
                 missed = (suspension.missed - first).view(np.int64)
                 excused[missed[missed < span]] += size
-    has_quorum = (closed > 0) & (closed + excused >= (QUORUM - _ROUNDING) * trading.cumsum())
-    has_begun = born.cumsum() >= (OLDEST_SHARE - _ROUNDING) * born.sum()
-    days: Days = first + np.flatnonzero(has_quorum & has_begun)
-    return days
+    rows = np.flatnonzero(closed > 0)
+    present = (closed + excused)[rows] / trading.cumsum()[rows].clip(1e-300)
+    begun = born.cumsum()[rows] / born.sum()
+    margins = np.minimum((present - QUORUM) / _QUORUM_BAND, (begun - OLDEST_SHARE) / _OLDEST_BAND)
+    return BookDays(first + rows, (0.5 + margins).clip(0, 1))
 
 
 def days_ahead(voters: Voters, after: np.datetime64, count: int) -> Days:

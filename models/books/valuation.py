@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,9 +13,10 @@ from regimerisk.models.books.book import Book, Holding
 from regimerisk.models.books.checks import Check
 from regimerisk.models.books.evidence import Evidence
 from regimerisk.models.books.position import Position, Valuer, series_of
-from regimerisk.models.books.trades import Trade
+from regimerisk.models.books.trades import Trade, is_same_contract
+from regimerisk.models.instruments.registry import series_needed
 from regimerisk.models.markets.currencies import DOLLAR, main_unit
-from regimerisk.models.markets.prices import Prices
+from regimerisk.models.markets.prices import Prices, PriceSeries
 from regimerisk.models.markets.rates import Rates
 from regimerisk.models.markets.securities import from_symbol, is_bare_ticker
 
@@ -59,19 +60,28 @@ def listed(names: Iterable[str], most: int = 5) -> str:
     return ", ".join(names[:most]) + more
 
 
-def value_book(book: Book, prices: Prices, total: float | None = None) -> Valuation:
-    """`total` is the value that weights are fractions of. Trades are left to `settle`."""
+def value_book(
+    book: Book,
+    prices: Prices,
+    total: float | None = None,
+    proxies: Mapping[str, str] = {},
+    day: np.datetime64 | None = None,
+) -> Valuation:
+    """At the holdings' newest close, or on `day`. Trades are left to `settle`.
+
+    `total` is the value that weights are fractions of.
+    """
     holdings = [holding for holding in book.holdings if not isinstance(holding, Trade)]
     notes: list[str] = []
     currency = main_unit(book.currency)[0] if book.currency else _usual_currency(book, prices)
     rates = Rates(prices, currency)
-    as_of = _newest_close(book, holdings, rates)
+    as_of = _newest_close(book, holdings, rates) if day is None else day
     priced = [(each, series) for each in holdings if (series := series_of(each, prices))]
     quantities: dict[str, float] = {}
     for holding, _ in priced:
         quantities[holding.symbol] = quantities.get(holding.symbol, 0.0) + (holding.quantity or 0.0)
     evidence = Evidence.of(book, priced, rates, as_of)
-    valuer = Valuer(evidence, as_of, math.nan, book.last_night, quantities)
+    valuer = Valuer(evidence, as_of, math.nan, book.last_night, quantities, proxies)
     if any(map(_is_weighed, holdings)):
         valuer = replace(valuer, total=total or _implied_total(book, holdings, valuer, notes))
     positions = tuple(map(valuer.value, holdings))
@@ -79,7 +89,7 @@ def value_book(book: Book, prices: Prices, total: float | None = None) -> Valuat
     return Valuation(positions, rates, as_of, tuple(notes), evidence.day)
 
 
-def settle(valuation: Valuation, book: Book) -> Valuation:
+def settle(valuation: Valuation, book: Book, proxies: Mapping[str, str] = {}) -> Valuation:
     """After the book's trades. Positions keep their places, and new ones follow them."""
     trades = [holding for holding in book.holdings if isinstance(holding, Trade)]
     if not trades:
@@ -88,7 +98,8 @@ def settle(valuation: Valuation, book: Book) -> Valuation:
 
     def add(change: Position) -> None:
         for row, held in enumerate(positions):
-            if (held.symbol, held.treatment) == (change.symbol, change.treatment):
+            is_same = (held.symbol, held.treatment) == (change.symbol, change.treatment)
+            if is_same and held.terms == change.terms:
                 quantity = held.quantity + change.quantity
                 value = held.market_value + change.market_value if quantity else 0.0
                 positions[row] = replace(held, quantity=quantity, market_value=value)
@@ -96,16 +107,22 @@ def settle(valuation: Valuation, book: Book) -> Valuation:
         positions.append(change)
 
     # A trade is in today's shares, and in the unit that has been settled for its holding.
-    valuer = Valuer(Evidence(rates, valuation.as_of, True, True), valuation.as_of)
+    valuer = Valuer(Evidence(rates, valuation.as_of, True, True), valuation.as_of, proxies=proxies)
     units = {each.symbol: each.currency for each in positions if each.treatment == "modelled"}
     bought = []
     for trade in trades:
-        bought.append(valuer.value(replace(trade, currency=units.get(trade.symbol))))
+        held = (each for each in valuation.measured if is_same_contract(each.terms, trade.terms))
+        if (contract := next(held, None)) and contract.instrument and trade.quantity is not None:
+            value = trade.quantity * contract.rate * contract.instrument.value
+            bought.append(replace(contract, quantity=trade.quantity, market_value=value))
+        else:
+            bought.append(valuer.value(replace(trade, currency=units.get(trade.symbol))))
         if bought[-1].treatment == "left_out":
             raise InputError(f"the trade in {trade.symbol} can't be valued: {bought[-1].reason}")
         add(bought[-1])
         cost += bought[-1].market_value
-    add(Position(rates.currency, rates.currency, "cash", rates.currency, -cost, 1.0, -cost))
+    if cost or not all(trade.terms for trade in trades):
+        add(valuer.value(Holding(rates.currency, rates.currency, "cash", -cost)))
     notes = (*valuation.notes, *_guesses(bought))
     return replace(valuation, positions=tuple(positions), notes=tuple(dict.fromkeys(notes)))
 
@@ -116,6 +133,8 @@ def _usual_currency(book: Book, prices: Prices) -> str:
     def unit(holding: Holding) -> str | None:
         if holding.kind == "cash":
             return holding.symbol
+        if holding.terms:
+            return holding.terms.currency
         series = series_of(holding, prices)
         record = series.record if series else from_symbol(holding.symbol)
         return record.with_facts("file", currency=holding.currency).currency
@@ -124,18 +143,39 @@ def _usual_currency(book: Book, prices: Prices) -> str:
     return main_unit(book.stated_currency or max(counts, key=counts.__getitem__, default=DOLLAR))[0]
 
 
+def newest_close_held(valuation: Valuation) -> np.datetime64:
+    """Of what is still held, as trades may have sold all that set the valuation's day."""
+    held = (each.instrument for each in valuation.measured if each.quantity)
+    series = _prices_first(each.factors[0].series for each in held if each and each.factors)
+    return max((each.days[-1] for each in series), default=valuation.as_of)
+
+
+def _prices_first(found: Iterable[PriceSeries | None]) -> list[PriceSeries]:
+    """Yields and volatilities set a book's day only where no price does."""
+    series = [each for each in found if each is not None]
+    return [each for each in series if each.kind != "factor"] or series
+
+
+def _followed(holding: Holding, prices: Prices) -> PriceSeries | None:
+    """A security's own series, or the first that is stored of those that a contract needs."""
+    if holding.terms is None:
+        return series_of(holding, prices)
+    needed = (prices[symbol] for symbol in series_needed(holding.terms) if symbol in prices)
+    return next((each for each in needed if len(each.closes)), None)
+
+
 def _newest_close(book: Book, holdings: list[Holding], rates: Rates) -> np.datetime64:
-    """Of the securities held. For a book of cash: of those traded, its rates, or any series."""
+    """Of what is held. For a book of cash: of what is traded, its rates, or any series."""
     prices = rates.prices
-    series = [each for holding in holdings if (each := series_of(holding, prices))]
+    series = _prices_first(_followed(holding, prices) for holding in holdings)
     if not series:
         cash = [holding.symbol for holding in holdings if holding.kind == "cash"]
-        wanted = [holding.symbol for holding in holdings if holding.kind == "security"]
-        if not cash or not prices:
+        wanted = [each.symbol for each in holdings if each.kind == "security" or each.terms]
+        if not (cash or any(each.terms for each in holdings)) or not prices:
             cause = f"there are no prices for {listed(wanted or cash)}"
-            cause = cause if wanted or cash else "it holds no stock, fund, index or cash"
+            cause = cause if wanted or cash else "it holds no security, contract or cash"
             raise InputError(f"{book.name} can't be measured: {cause}")
-        series = [each for holding in book.holdings if (each := series_of(holding, prices))]
+        series = _prices_first(_followed(holding, prices) for holding in book.holdings)
         series = series or [each for currency in cash for each, _ in rates.legs(currency)]
         series = series or [each for each in prices.values() if len(each.closes)]
     newest: np.datetime64 = max(each.days[-1] for each in series)

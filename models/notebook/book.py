@@ -1,5 +1,6 @@
 """The risk of a book of holdings, from pandas objects."""
 
+import datetime as dt
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,7 +14,10 @@ from regimerisk.config.settings import BookSettings, RiskSettings
 from regimerisk.models.books.book import Book, Holding
 from regimerisk.models.books.measure import measure_book, measure_trades, symbols_needed
 from regimerisk.models.books.result import BookRisk
+from regimerisk.models.books.trades import terms_in, with_trades
 from regimerisk.models.books.valuation import listed
+from regimerisk.models.instruments.terms import Description, terms_of
+from regimerisk.models.markets.factors import factor_series, is_factor
 from regimerisk.models.markets.false_prints import false_rates, slips_of_unit
 from regimerisk.models.markets.filled import filled_days
 from regimerisk.models.markets.prices import Kind, Prices, PriceSeries
@@ -45,7 +49,9 @@ def book_risk(
     """VaR and ES in money, where they come from, and stress tests.
 
     `holdings` are quantities by symbol, or a frame by symbol with a quantity, value or weight.
-    `prices` are adjusted closes, as dates by Yahoo's symbols, with the exchange rates needed.
+    A symbol may spell an option, a future or a bond, whose price the frame may give.
+    `prices` are adjusted closes, as dates by Yahoo's symbols, with the exchange rates,
+    yields (in percent) and volatility indices needed.
     `cash` is amounts by currency. With `trades`, in quantities, the result is the book after
     them, and its `before` the book without. `earnings` are the stocks' past and coming reports: a
     frame of symbol, date and time (before_open, after_close or blank), or dates by symbol.
@@ -61,7 +67,7 @@ def book_risk(
     )
     book = Book("book", (*_holdings(holdings), *balances), currency)
     bought = _amounts(trades, "trades")
-    series, notes = _prices(prices, {*symbols_needed(book, options), *bought})
+    series, notes = _prices(prices, set(symbols_needed(with_trades(book, bought), options)))
     if earnings is not None:
         series = with_report_dates(series, earnings)
     book = replace(book, notes=notes)
@@ -96,7 +102,7 @@ def _holdings(given: Mapping[str, float] | pd.Series | pd.DataFrame) -> Iterator
         given = given.to_frame(size if size in _SIZES else "quantity")
     if not isinstance(given, pd.DataFrame):
         raise InputError('holdings must be quantities by symbol, as in {"SPY": 100}, or a frame')
-    known = {*_SIZES, "symbol", "currency"}
+    known = {*_SIZES, "symbol", "currency", "price", "multiplier"}
     frame = given.rename(
         columns=lambda name: str(name).lower() if str(name).lower() in known else name
     )
@@ -111,8 +117,18 @@ def _holdings(given: Mapping[str, float] | pd.Series | pd.DataFrame) -> Iterator
             for size in _SIZES
         )
         currency = str(row.pop("currency", "")) or None
+        terms = terms_in(symbol)
+        price, multiplier = (
+            _number(row.pop(name), f"the {name} of {symbol}") if terms and name in row else None
+            for name in ("price", "multiplier")
+        )
         groups = {str(name): cell for name, cell in row.items() if isinstance(cell, str)}
-        yield Holding(symbol, symbol, "security", quantity, value, None, weight, currency, groups)
+        held = Holding(symbol, symbol, "security", quantity, value, None, weight, currency, groups)
+        if terms:
+            written = Description(symbol, currency=currency, multiplier=multiplier)
+            terms = terms_of(written, dt.date.today()) or terms
+            held = replace(held, kind="unmodelled", price=price, terms=terms)
+        yield held
 
 
 def _prices(table: pd.DataFrame, wanted: set[str]) -> tuple[Prices, tuple[str, ...]]:
@@ -133,6 +149,9 @@ def _prices(table: pd.DataFrame, wanted: set[str]) -> tuple[Prices, tuple[str, .
         if (kind == "asset" and symbol not in wanted) or column.isna().all():
             continue
         try:
+            if is_factor(symbol):
+                series.append(factor_series(symbol, numbers(column)))
+                continue
             each = PriceSeries.checked(symbol, numbers(column))
         except InputError as error:
             raise InputError(f"in the prices of {symbol}: {error}") from None

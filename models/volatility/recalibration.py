@@ -40,25 +40,33 @@ def watched_quantiles() -> FloatArray:
 
 @kernel()
 def feed_back(
-    level: float, shock: float, quantiles: FloatArray, gain: float, memory: float
+    level: float,
+    shock: float,
+    quantiles: FloatArray,
+    gain: float,
+    memory: float,
+    width: float = 0.0,
 ) -> float:
     """The next log factor on volatility: up after a violation, and a little down without one.
 
-    `shock` is the day's residual over its uncorrected volatility.
+    `shock` is the day's residual over its uncorrected volatility. With a `width`, a violation is a
+    matter of degree: a logistic curve of the shock's distance from the quantile, in those widths.
     """
     surprise = 0.0
     for i in range(len(_WATCHED_TAILS)):
         tail = _WATCHED_TAILS[i]
-        surprise += ((shock < quantiles[i] * math.exp(level)) - tail) / math.sqrt(tail * (1 - tail))
+        excess = quantiles[i] * math.exp(level) - shock
+        violation = (1 + math.tanh(excess / (2 * width))) / 2 if width else int(excess > 0)
+        surprise += (violation - tail) / math.sqrt(tail * (1 - tail))
     return memory * level + gain * surprise / len(_WATCHED_TAILS)
 
 
 @kernel()
 def feedback_levels(
-    shocks: FloatArray, quantiles: FloatArray, gain: float, memory: float
+    shocks: FloatArray, quantiles: FloatArray, gain: float, memory: float, width: float = 0.0
 ) -> FloatArray:
     """The log factor before each day, and after the last."""
     levels = np.zeros(shocks.size + 1)
     for t in range(shocks.size):
-        levels[t + 1] = feed_back(levels[t], shocks[t], quantiles, gain, memory)
+        levels[t + 1] = feed_back(levels[t], shocks[t], quantiles, gain, memory, width)
     return levels

@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 from pydantic import Field
@@ -37,6 +37,9 @@ class Member(Protocol):
 
 class Ensemble(SimulatedRiskModel):
     """`multiscale` and `regime_garch`, averaged, with feedback from recent violations."""
+
+    feedback_width: ClassVar[float] = 0.0
+    """As `width` in `feed_back`."""
 
     history_days: int | None = Field(2500, ge=50, description="Fit on up to this many days.")
     n_paths: int = Field(4096, ge=256, le=2**20, description="No effect: nothing is simulated.")
@@ -88,6 +91,15 @@ class Ensemble(SimulatedRiskModel):
         return forecaster
 
 
+class _SmoothEnsemble(Ensemble):
+    feedback_width: ClassVar[float] = 0.1
+
+
+def with_smooth_feedback(model: RiskModel) -> RiskModel:
+    """For a book, in which one more share must not turn a past day into a violation."""
+    return _SmoothEnsemble(**model.model_dump()) if type(model) is Ensemble else model
+
+
 class _EnsembleForecaster(Forecaster):
     def __init__(
         self,
@@ -99,7 +111,8 @@ class _EnsembleForecaster(Forecaster):
     ) -> None:
         shocks = (log_returns - mean) / volatilities
         self._members, self._mean, self._memory = members, mean, model.feedback_memory
-        self._feedback = watched_quantiles(), model.feedback_gain, model.feedback_memory
+        gain, width = model.feedback_gain, model.feedback_width
+        self._feedback = watched_quantiles(), gain, model.feedback_memory, width
         levels = feedback_levels(shocks, *self._feedback)
         table = pareto_tailed_table(shocks / np.exp(levels[:-1]))
         self._term_structure = TermStructure(log_returns, volatilities, mean, table)

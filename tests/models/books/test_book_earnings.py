@@ -12,11 +12,11 @@ from regimerisk.config.errors import InputError
 from regimerisk.config.settings import RiskSettings
 from regimerisk.models import book_risk
 from regimerisk.models.books.book import Book, Holding
-from regimerisk.models.books.earnings import BookEarnings
-from regimerisk.models.books.forecast import BookSeries
+from regimerisk.models.books.history.factors import factor_history
 from regimerisk.models.books.measure import measure_book
-from regimerisk.models.books.reactions import chances_below, with_reactions
-from regimerisk.models.books.replay import replay_book
+from regimerisk.models.books.risk.earnings import BookEarnings
+from regimerisk.models.books.risk.reactions import chances_below, with_reactions
+from regimerisk.models.books.risk.reference import BookSeries
 from regimerisk.models.books.valuation import value_book
 from regimerisk.models.markets.prices import Prices
 from regimerisk.models.notebook.report_dates import with_report_dates
@@ -74,10 +74,10 @@ def book(values=VALUES):
 
 def past_forecasts(today):
     prices = with_report_dates(Prices.of(CLOSES[: today + 1]), EARNINGS)
-    replay = replay_book(value_book(book(), prices), {}, RISK.window)
-    earnings, since = BookEarnings(replay), replay.days[RISK.window]
-    series = BookSeries.of(replay, earnings.past(replay.values))
-    foreseen = earnings.foreseen(replay.values, RISK.horizons, since)
+    history = factor_history(value_book(book(), prices), {}, RISK.window)
+    earnings, since = BookEarnings(history), history.days[RISK.window]
+    series = BookSeries.of(history, earnings.past(history.slopes))
+    foreseen = earnings.foreseen(RISK.horizons, since)
     return series.past_forecasts(EWMA, RISK, since, foreseen).reset_index(drop=True)
 
 
@@ -191,8 +191,8 @@ def test_a_date_counts_in_the_backtest_only_once_it_was_known():
         for each, row in zip(series.record.events, ROWS["A"], strict=True)
     ]
     prices = Prices([replace(series, security=replace(series.record, events=tuple(events)))])
-    replay = replay_book(value_book(book({"A": 1.0}), prices), {}, RISK.window)
-    foreseen = BookEarnings(replay).foreseen(replay.values, (10,), replay.days[0])[:, 0]
+    history = factor_history(value_book(book({"A": 1.0}), prices), {}, RISK.window)
+    foreseen = BookEarnings(history).foreseen((10,), history.days[0])[:, 0]
     assert foreseen[TODAY - 3] < 0.2 * foreseen[TODAY - 2]
 
 

@@ -8,12 +8,12 @@ import pytest
 from scipy import optimize, stats
 
 from regimerisk.config.settings import BookSettings, RiskSettings
-from regimerisk.models.books.averages import recent_average
 from regimerisk.models.books.book import Book, Holding
-from regimerisk.models.books.borrowing import Lender
-from regimerisk.models.books.contributions import Scenarios
+from regimerisk.models.books.history.averages import recent_average
+from regimerisk.models.books.history.factors import factor_history, log_returns_on
+from regimerisk.models.books.history.proxy import Proxy
 from regimerisk.models.books.measure import measure_book, realized_profit
-from regimerisk.models.books.replay import replay_book
+from regimerisk.models.books.risk.scenarios import FilteredHistory
 from regimerisk.models.books.valuation import value_book
 from regimerisk.models.markets.prices import Prices, PriceSeries
 from regimerisk.models.registry import RISK_MODELS
@@ -41,8 +41,8 @@ def measure(held, prices, **options):
     return measure_book(held, Prices(prices), model, "ewma", RISK, options, backtest=False)
 
 
-def replayed(held, prices):
-    return replay_book(value_book(held, Prices(prices)), {}, RISK.window)
+def history_of(held, prices):
+    return factor_history(value_book(held, Prices(prices)), {}, RISK.window)
 
 
 A, B = series("A", noise(1)), series("B", noise(2))
@@ -55,10 +55,10 @@ def test_holdings_without_a_weight_are_what_the_weights_leave():
 
 def test_a_pause_or_an_end_borrows_its_own_days_and_no_others():
     paused = series("P", noise(3), np.r_[:200, 230:400])
-    replay = replayed(book(A=9, P=1), [A, paused])
-    assert list(replay.days[replay.borrowed[:, 1]]) == list(DATES[200:231].to_numpy("M8[D]"))
+    history = history_of(book(A=9, P=1), [A, paused])
+    assert list(history.days[history.proxied[:, 1]]) == list(DATES[200:231].to_numpy("M8[D]"))
     ended = series("E", noise(3), slice(300))
-    returns = replay.returns_of(ended)
+    returns = np.expm1(log_returns_on(ended, history.calendar))
     assert returns[:299] == pytest.approx(ended.closes.pct_change()[1:])
     assert np.isnan(returns[299:]).all()
 
@@ -66,40 +66,41 @@ def test_a_pause_or_an_end_borrows_its_own_days_and_no_others():
 def test_the_rest_of_the_book_lends_its_weighted_return():
     rest = 0.75 * noise(1) + 0.25 * noise(2)
     young = series("Y", 2 * rest, slice(250, None))
-    replay = replayed(book(A=3000, B=1000, Y=500), [A, B, young])
-    assert np.log1p(replay.returns[:, 2]) == pytest.approx(2 * rest[1:], abs=1e-9)
+    history = history_of(book(A=3000, B=1000, Y=500), [A, B, young])
+    assert np.log1p(history.returns[:, 2]) == pytest.approx(2 * rest[1:], abs=1e-9)
 
 
 def test_a_young_book_takes_its_days_from_an_index_that_is_old_enough():
     young = series("Y", noise(1), slice(360, None))
     twin = series("^TWIN", noise(1), slice(340, None), kind="index")
     old = series("^OLD", noise(1) + noise(2), slice(280, None), kind="index")
-    assert len(replayed(book(Y=1), [young, twin, old]).days) == 119
+    assert len(history_of(book(Y=1), [young, twin, old]).days) == 119
 
 
 def test_a_book_of_cash_has_the_days_of_the_longest_series():
     cash = book(Holding("USD", "USD", "cash", 5))
-    assert len(replayed(cash, [series("Y", noise(1), slice(250, None)), A]).days) == 399
+    assert len(history_of(cash, [series("Y", noise(1), slice(250, None)), A]).days) == 399
 
 
 def test_a_last_day_without_a_quorum_is_noted():
-    assert not replayed(book(A=1, B=1), [A, B]).notes
-    [note] = replayed(book(A=1, B=1), [A, series("B", noise(2), slice(399))]).notes
+    assert not history_of(book(A=1, B=1), [A, B]).notes
+    [note] = history_of(book(A=1, B=1), [A, series("B", noise(2), slice(399))]).notes
     assert f"has a close after {DATES[-2].date()}" in note
 
 
 def test_beta_ignores_the_lenders_drift():
     lender = 0.02 + noise(1)
     own = 1.5 * lender + noise(2) - 0.01
-    assert Lender("^I", lender).past_for("Y", own)[2] == pytest.approx(
-        np.polyfit(lender, own, 1)[0]
-    )
+    (slope, _), covariance = np.polyfit(lender, own, 1, cov=True)
+    weight = 0.25 / (0.25 + covariance[0, 0])
+    beta = Proxy("^I", lender).past_for("Y", own)[2]
+    assert beta == pytest.approx(weight * slope + 1 - weight)
 
 
 @pytest.mark.parametrize(("lender", "shared"), [(noise(1), 19), (np.zeros(400), 100)])
 def test_beta_is_one_where_it_cannot_be_estimated(lender, shared):
     own = np.where(np.arange(400) < shared, 3 * noise(1), np.nan)
-    assert Lender("^I", lender).past_for("Y", own)[2] == 1
+    assert Proxy("^I", lender).past_for("Y", own)[2] == 1
 
 
 def test_of_two_spellings_of_a_rate_the_one_that_ends_later_counts():
@@ -112,11 +113,11 @@ def test_of_two_spellings_of_a_rate_the_one_that_ends_later_counts():
 
 def test_a_shock_to_a_foreign_holding_spreads_from_its_own_currency():
     moves = noise(1) * np.repeat([1, 3, 1, 3], 100)
-    rate = series("EURUSD=X", 0.5 * moves, kind="exchange_rate")
-    prices = [series("S", moves, currency="EUR"), series("A", -2 * moves), rate]
+    rate = series("EURUSD=X", np.log1p(0.5 * np.expm1(moves)), kind="exchange_rate")
+    prices = [series("S", moves, currency="EUR"), series("A", np.log1p(-2 * np.expm1(moves))), rate]
     result = measure(book(S=1000, A=300), prices, shocks={"x": {"S": -0.1}})
     profit = result.stress.set_index("scenario").loc["x", "profit"]
-    assert profit == pytest.approx(1000 * (0.9**1.5 - 1) + 300 * (0.9**-2 - 1))
+    assert profit == pytest.approx(1000 * (0.9 * 0.95 - 1) + 300 * 0.2)
 
 
 def test_an_episode_whose_last_close_follows_a_gap_is_left_out():
@@ -172,8 +173,8 @@ def test_a_rare_crash_owns_the_shortfall_but_not_the_var():
 
 @pytest.mark.parametrize("storm", [1, 1.6])
 def test_recent_variance_is_trusted_as_far_as_it_foretold_the_next_days(storm):
-    replay = replayed(book(A=1), [series("A", noise(1) * np.repeat([1, storm, 1, storm], 100))])
-    squares = stats.zscore(replay.returns) ** 2
+    history = history_of(book(A=1), [series("A", noise(1) * np.repeat([1, storm, 1, storm], 100))])
+    squares = stats.zscore(history.returns) ** 2
     recent = recent_average(squares)[:-1]
 
     def misfit(trust):
@@ -181,4 +182,4 @@ def test_recent_variance_is_trusted_as_far_as_it_foretold_the_next_days(storm):
         return np.sum(np.log(variances) + squares / variances)
 
     best = optimize.minimize_scalar(misfit, bounds=(0, 0.95)).x
-    assert Scenarios(replay).trust == pytest.approx(best, abs=0.002)
+    assert FilteredHistory(history.returns).weights[0] == pytest.approx(best, abs=0.002)

@@ -10,6 +10,7 @@ from regimerisk.config.settings import BookSettings, RiskSettings
 from regimerisk.models import book_risk
 from regimerisk.models.backtests.verdict import overall_verdict
 from regimerisk.models.books.book import Book, Holding
+from regimerisk.models.books.history.factors import factor_history
 from regimerisk.models.books.measure import (
     measure_book,
     measure_trades,
@@ -17,7 +18,6 @@ from regimerisk.models.books.measure import (
     symbols_needed,
     with_trades,
 )
-from regimerisk.models.books.replay import replay_book
 from regimerisk.models.books.valuation import value_book
 from regimerisk.models.markets.prices import Prices, PriceSeries
 from regimerisk.models.registry import RISK_MODELS
@@ -49,8 +49,8 @@ def measure(held, prices, model="ewma", risk=RISK, options=None, backtest=False)
     return measure_book(held, Prices(prices), built, model, risk, options, backtest=backtest)
 
 
-def replayed(held, prices, proxies=None):
-    return replay_book(value_book(held, Prices(prices)), proxies or {}, RISK.window)
+def history_of(held, prices, proxies=None):
+    return factor_history(value_book(held, Prices(prices)), proxies or {}, RISK.window)
 
 
 def parts(result, horizon=1, tail=0.05):
@@ -164,7 +164,7 @@ def test_pence_cross_through_the_dollar_with_both_currencies_moves():
     by_hand = (LONDON.closes * GBP.closes * HKD.closes).pct_change().dropna()
     inverse = PriceSeries("GBP=X", 1 / GBP.closes)
     for rate in (GBP, inverse):
-        assert replayed(held, [LONDON, rate, HKD]).returns[:, 0] == pytest.approx(by_hand)
+        assert history_of(held, [LONDON, rate, HKD]).returns[:, 0] == pytest.approx(by_hand)
 
 
 def test_a_missing_rate_is_named():
@@ -226,13 +226,13 @@ def test_a_young_holding_borrows_with_its_beta_and_its_own_risk():
     index, other = series("^I", noise(1), kind="index"), series("^J", noise(7), kind="index")
     young = series("Y", (1.5 * noise(1) + noise(8, 0.02))[-400:])
     prices, held = [young, other, index], book({"Y": 10})
-    replay = replayed(held, prices)
-    past = np.log1p(replay.returns[:900, 0])
+    history = history_of(held, prices)
+    past = np.log1p(history.returns[:900, 0])
     beta = np.polyfit(noise(1)[1:901], past, 1)[0]
     assert beta == pytest.approx(1.5, abs=0.25)
     assert np.std(past - beta * noise(1)[1:901]) == pytest.approx(0.02, rel=0.1)
-    assert replay.returns[900:, 0] == pytest.approx(young.closes.pct_change().dropna())
-    assert np.array_equal(replay.returns, replayed(held, prices).returns)
+    assert history.returns[900:, 0] == pytest.approx(young.closes.pct_change().dropna())
+    assert np.array_equal(history.returns, history_of(held, prices).returns)
     result = measure(held, prices, backtest=True)
     assert result.risk["observations"][0] == 399
     assert any(f"backtest starts on {DATES[900].date()}" in note for note in result.notes)
@@ -241,10 +241,10 @@ def test_a_young_holding_borrows_with_its_beta_and_its_own_risk():
     assert result.borrowed_share == pytest.approx(900 / 1299)
     assert result.positions["treatment"].item() == "proxied"
     assert "900 days from ^I" in result.positions["reason"].item()
-    assert "from ^J" in replayed(held, prices, {"Y": "^J"}).sources[0]
-    assert "rest of the book" in replayed(book({"Y": 10, "A": 5}), [young, A]).sources[0]
+    assert "from ^J" in history_of(held, prices, {"Y": "^J"}).sources[0]
+    assert "rest of the book" in history_of(book({"Y": 10, "A": 5}), [young, A]).sources[0]
     with pytest.raises(InputError, match=r"borrow from \^K"):
-        replayed(held, prices, {"Y": "^K"})
+        history_of(held, prices, {"Y": "^K"})
     with pytest.raises(InputError, match="has 29 days of returns"):
         measure(held, [replace(young, closes=young.closes[-30:])])
 
@@ -254,16 +254,16 @@ def test_holes_and_suspensions_do_not_cut_the_history():
     prices = [series(f"S{n}", noise(n)) for n in range(60)]
     prices = [replace(each, closes=each.closes[rng.random(1300) > 0.02]) for each in prices]
     prices.append(replace(A, closes=A.closes.drop(DATES[200:500])))
-    replay = replayed(book({each.symbol: 1 for each in prices} | {"A": 60}), prices)
-    assert len(replay.days) == 1299
-    assert replay.borrowed[:, -1].sum() == 301
+    history = history_of(book({each.symbol: 1 for each in prices} | {"A": 60}), prices)
+    assert len(history.days) == 1299
+    assert history.proxied[:, -1].sum() == 301
 
 
 def test_a_weekend_move_is_part_of_mondays():
     every_day = pd.date_range(DATES[0], DATES[-1])
     coin = series("C", noise(6, days=len(every_day)), dates=every_day)
-    replay = replayed(book({"A": 1, "C": 1}), [A, coin])
-    assert replay.returns[:, 1] == pytest.approx(coin.closes[DATES].pct_change().dropna())
+    history = history_of(book({"A": 1, "C": 1}), [A, coin])
+    assert history.returns[:, 1] == pytest.approx(coin.closes[DATES].pct_change().dropna())
 
 
 def test_nothing_after_the_valuation_date_is_used():

@@ -96,8 +96,8 @@ def test_an_episode_says_how_much_is_borrowed(closes):
     young = closes.assign(SHORT=closes["SHORT"].loc["2018":])
     last = closes.iloc[-1]
     stress, _ = measured(young, {"LONG": 3000 / last["LONG"], "SHORT": -1000 / last["SHORT"]})
-    assert "25% rests on borrowed" in stress.loc["China 2015", "detail"]
-    assert "borrowed" not in stress.loc["Rate rises 2022", "detail"]
+    assert "25% rests on proxy history" in stress.loc["China 2015", "detail"]
+    assert "proxy" not in stress.loc["Rate rises 2022", "detail"]
 
 
 def test_in_an_episode_a_borrower_follows_its_lender_without_noise():
@@ -107,8 +107,9 @@ def test_in_an_episode_a_borrower_follows_its_lender_without_noise():
     moves = np.log(closes).diff().dropna()
     beta = np.polyfit(moves["^INDEX"], moves["NEW"], 1)[0]
     growth = closes.loc["2022-10-12"] / closes.loc["2022-01-03"]
+    assert beta == pytest.approx(1.5, abs=0.1)
     expected = growth["^INDEX"] ** beta - 1 + 0.01 * closes["OLD"].iloc[-1] * (growth["OLD"] - 1)
-    assert stress.loc["Rate rises 2022", "profit"] == pytest.approx(expected)
+    assert stress.loc["Rate rises 2022", "profit"] == pytest.approx(expected, rel=0.005)
 
 
 def test_shocked_holdings_and_rates_move_by_exactly_their_shocks(closes):
@@ -124,28 +125,29 @@ def test_a_shock_spreads_by_the_turbulent_beta():
     index = noise(0)
     closes = closes_of({"^INDEX": index, "A": np.where(WILD, 1.5, -1.0) * index})
     stress, _ = measured(closes, {"A": 1 / closes["A"].iloc[-1]}, {"fall": {"^INDEX": -0.15}})
-    assert stress.loc["fall", "profit"] == pytest.approx(0.85**1.5 - 1, rel=0.03)
+    assert stress.loc["fall", "profit"] == pytest.approx(-0.15 * 1.5, rel=0.03)
 
 
 def test_a_shock_reaches_a_market_that_closes_earlier():
     closes = closes_of({"^INDEX": noise(0), "A": np.roll(noise(0), 1)})
     stress, _ = measured(closes, {"A": 1 / closes["A"].iloc[-1]}, {"fall": {"^INDEX": -0.1}})
-    assert stress.loc["fall", "profit"] == pytest.approx(0.9**0.9 - 1, rel=0.04)
+    assert stress.loc["fall", "profit"] == pytest.approx(-0.1 * 0.9, rel=0.04)
 
 
 def test_several_shocks_are_not_counted_twice():
     first, second = noise(0), 0.7 * noise(0) + noise(1)
-    closes = closes_of({"^A": first, "^B": second, "C": 0.5 * first - 2 * second})
+    both = np.log1p(0.5 * np.expm1(first) - 2 * np.expm1(second))
+    closes = closes_of({"^A": first, "^B": second, "C": both})
     shocks = {"both": {"^A": -0.1, "^B": -0.2}}
     stress, _ = measured(closes, {"C": -1 / closes["C"].iloc[-1]}, shocks)
-    assert stress.loc["both", "profit"] == pytest.approx(1 - 0.9**0.5 / 0.8**2)
+    assert stress.loc["both", "profit"] == pytest.approx(0.5 * 0.1 - 2 * 0.2)
 
 
 def test_the_break_of_a_peg_spreads_no_further_than_its_record():
-    closes = closes_of({"PEG": 0.001 * noise(0), "A": 0.1 * noise(0)})
+    closes = closes_of({"PEG": 0.001 * noise(0), "A": np.log1p(100 * np.expm1(0.001 * noise(0)))})
     quantities = 1 / closes.iloc[-1]
     stress, _ = measured(closes, quantities, {"break": {"PEG": -0.1}})
-    spread = closes["A"].min() / closes["A"].max() - 1
+    spread = 100 * (closes["PEG"].min() / closes["PEG"].max() - 1)
     assert stress.loc["break", "profit"] == pytest.approx(spread - 0.1)
     assert "of PEG spreads" in stress.loc["break", "detail"]
 

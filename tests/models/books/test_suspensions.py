@@ -10,8 +10,8 @@ from regimerisk.config.settings import RiskSettings
 from regimerisk.data.calendars import exchange
 from regimerisk.models import book_risk
 from regimerisk.models.books.book import Book, Holding
+from regimerisk.models.books.history.factors import factor_history
 from regimerisk.models.books.measure import measure_book, realized_profit
-from regimerisk.models.books.replay import replay_book
 from regimerisk.models.books.valuation import value_book
 from regimerisk.models.markets.prices import Prices, PriceSeries
 from regimerisk.models.registry import RISK_MODELS
@@ -206,8 +206,8 @@ def test_the_book_moves_on_and_one_fall_counts_once(missed, calendar):
     known = Prices(until(each, DATES[603]) for each in prices.values())
     day, profit = realized_profit(positions(A=1, H=9), "USD", known, DATES[602].date(), 1)
     assert (day, profit) == (DATES[603].date(), pytest.approx(A.closes.pct_change().iloc[603]))
-    replay = replay_book(value_book(book(A=1, H=9), known), {}, RISK.window)
-    assert replay.days[-1] == DATES[603]
+    history = factor_history(value_book(book(A=1, H=9), known), {}, RISK.window)
+    assert history.days[-1] == DATES[603]
 
 
 def test_a_forecast_stored_without_its_price_dates_settles_from_its_origin():
@@ -250,9 +250,9 @@ def test_the_gap_of_a_books_only_holding_is_its_worst_day():
 
 def test_the_model_is_shown_a_gap_at_the_size_of_one_days_news():
     stock = halted(series("H", 1.5 * MARKET), 600, 615)
-    replay = replay_book(value_book(book(A=1, H=1), Prices([INDEX, A, stock])), {}, RISK.window)
+    history = factor_history(value_book(book(A=1, H=1), Prices([INDEX, A, stock])), {}, RISK.window)
     surprise = np.log(0.4) - 1.5 * MARKET[600:616].sum()
-    assert np.log1p(replay.returns[614, 1]) == pytest.approx(1.5 * MARKET[615] + surprise / 4)
+    assert np.log1p(history.returns[614, 1]) == pytest.approx(1.5 * MARKET[615] + surprise / 4)
 
 
 def test_the_library_keeps_a_suspended_holding_in_the_risk():

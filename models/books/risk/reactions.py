@@ -7,7 +7,7 @@ from scipy.special import ndtr, ndtri
 
 from regimerisk.config.kernels import kernel
 from regimerisk.models.arrays import BoolArray, FloatArray
-from regimerisk.models.books.averages import DECAY
+from regimerisk.models.books.history.averages import DECAY
 from regimerisk.models.shock_tables import PROBABILITIES
 from regimerisk.models.volatility.reactions import (
     MASSES,
@@ -95,6 +95,12 @@ def chances_below(outcomes: FloatArray, var: FloatArray, probabilities: FloatArr
     part = (moves - low) / (high - low).clip(1e-12)
     chances: FloatArray = ndtr(scores[above - 1] + part * (scores[above] - scores[above - 1]))
     return chances
+
+
+def reaction_draws(count: int) -> FloatArray:
+    """So many equally likely reactions, with a deviation of one."""
+    draws = np.interp((np.arange(count) + 0.5) / count, PROBABILITIES, _table())
+    return np.asarray(draws / (draws.std() or 1.0))
 
 
 def log_move(losses: FloatArray) -> FloatArray:

@@ -7,17 +7,18 @@ its own, which is not. That move is added to the risk model's forecast of the da
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import chdtri, ndtr, ndtri
 
 from regimerisk.models.arrays import FloatArray
-from regimerisk.models.books.averages import FADING, recent_average
-from regimerisk.models.books.borrowing import FEWEST_SHARED_DAYS
+from regimerisk.models.books.history.averages import FADING, recent_average
+from regimerisk.models.books.history.proxy import FEWEST_SHARED_DAYS
 from regimerisk.models.books.suspensions import Suspension
 from regimerisk.models.books.valuation import listed
+from regimerisk.models.instruments.linear import linear_pnl
 
 MOST_UNSEEN_DAYS = 250
 """After so many the holding is probably delisted, and its unseen move stops growing."""
@@ -26,7 +27,6 @@ PROBABILITIES = ndtr(np.linspace(-4.5, 4.5, 181))
 _RESIDUAL_DAYS = 500
 _RECENT_WEIGHT = 0.75  # of the recent variance against the usual, on the first day missed
 _SCENARIOS = 8192
-_BAND = 0.01  # of the VaR: the losses around it over which its components are averaged
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,23 +82,15 @@ def unseen_notes(moves: Sequence[UnseenMove]) -> Iterator[str]:
         )
 
 
-class TailRisk(NamedTuple):
-    """Each array is a VaR and an ES, in money."""
-
-    totals: FloatArray
-    own: Mapping[int, FloatArray]
-    """By column: the components of `totals` due to a holding's unseen days and coming reports."""
-    earnings_var: float = 0.0
-    """What the coming reports add to the VaR."""
-
-
 @dataclass(frozen=True, eq=False)
-class UnseenProfits:
+class UnseenPnl:
     """Equally likely scenarios of what the suspended holdings have made since their last closes."""
 
     columns: list[int]
-    profits: FloatArray
-    """Scenarios by `columns`, in money."""
+    moves: FloatArray
+    """Scenarios by `columns`, as log returns."""
+    pnl: FloatArray
+    """By scenario, in money."""
     scales: FloatArray
     """By scenario: the factor on the book's coming P&L, since those holdings changed in size."""
 
@@ -106,40 +98,31 @@ class UnseenProfits:
     def of(
         cls, moves: Mapping[int, UnseenMove], values: FloatArray, returns: FloatArray
     ) -> Self | None:
-        """`moves` and the replayed `returns` are by column. None if none of them is held."""
+        """`moves` and the past `returns` are by column. None if none of them is held."""
         columns = [column for column in moves if values[column]]
         if not columns:
             return None
-        profits = values[columns] * np.expm1(_log_moves([moves[column] for column in columns]))
+        log_moves = _log_moves([moves[column] for column in columns])
+        pnl = linear_pnl(values[columns], log_moves)
         recent = returns[-_RESIDUAL_DAYS:]
         book = recent @ values
         betas = book @ recent[:, columns] / (book @ book or 1.0)
-        return cls(columns, profits, np.abs(1 + profits @ betas).clip(1e-6))
+        return cls(columns, log_moves, pnl.sum(axis=1), np.abs(1 + pnl @ betas).clip(1e-6))
 
-    def added_to(self, quantiles: FloatArray, tail: float, ahead: FloatArray) -> TailRisk:
+    def added_to(self, quantiles: FloatArray, tail: float, ahead: FloatArray) -> FloatArray:
         """The VaR and ES `ahead`, of a P&L with these `quantiles`, once the unseen is added.
 
         A gain of the proxy may offset the uncertainty, but never takes either below `ahead`.
         """
-        coming = _ComingProfit(np.maximum.accumulate(quantiles))
-        unseen = self.profits.sum(axis=1)
-        var, es = coming.tail_risk(unseen, self.scales, tail)
+        coming = _ComingPnl(np.maximum.accumulate(quantiles))
+        var, es = coming.tail_risk(self.pnl, self.scales, tail)
         grid_error = np.array(coming.tail_risk(np.zeros(1), np.ones(1), tail)) - ahead
         totals = np.array([var, es]) - grid_error
-
-        def chance_of(loss: float) -> FloatArray:
-            return coming.cdf((-loss - unseen) / self.scales)
-
-        band = _BAND * max(abs(var), abs(ahead[0]))
-        weights = np.array([chance_of(var - band) - chance_of(var + band), chance_of(var)])
-        parts = -weights @ self.profits / weights.sum(axis=1)[:, None].clip(1e-300)
-        parts[totals <= ahead] = 0.0
-        totals = np.maximum.accumulate(np.maximum(totals, ahead))
-        return TailRisk(totals, dict(zip(self.columns, parts.T, strict=True)))
+        return np.maximum.accumulate(np.maximum(totals, ahead))
 
 
 @dataclass(frozen=True, eq=False)
-class _ComingProfit:
+class _ComingPnl:
     """The distribution of the P&L of the days ahead, from its quantiles at `PROBABILITIES`."""
 
     quantiles: FloatArray

@@ -5,7 +5,7 @@ other and of the market, so a book needs only their variances: past, and foresee
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 
 from regimerisk.models.arrays import BoolArray, FloatArray, IntArray
-from regimerisk.models.books.reactions import ordinary_parts, reaction_variances
-from regimerisk.models.books.replay import Replay
+from regimerisk.models.books.history.factors import FactorHistory
 from regimerisk.models.books.result import earnings_table
+from regimerisk.models.books.risk.reactions import ordinary_parts, reaction_variances
 from regimerisk.models.books.valuation import listed
 from regimerisk.models.markets.calendar import Days
 from regimerisk.models.markets.earnings import ReportCalendar
@@ -29,7 +29,9 @@ class ComingReports(NamedTuple):
     """What a book's calendars say now."""
 
     variances: FloatArray
-    """Days ahead by columns: each position's part of the variance of the reactions up to then."""
+    """Days ahead by columns: the variance of the reactions up to then, as log returns."""
+    totals: FloatArray
+    """By day ahead: the same for the reference, in money."""
     table: pd.DataFrame
     """As `BookRisk.earnings`."""
     notes: list[str]
@@ -49,10 +51,11 @@ class _Outlook(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class _Reporter:
-    """A stock with dates on record, and the replay's columns that hold it."""
+    """A stock with dates on record, and the history's columns that hold it."""
 
     calendar: ReportCalendar
     columns: list[int]
+    _outlooks: dict[bytes, _Outlook] = field(default_factory=dict)
 
     @property
     def series(self) -> PriceSeries:
@@ -65,14 +68,21 @@ class _Reporter:
         moves[self.series.follows_gap] = np.nan
         return reaction_variances(moves, self.calendar.happened)
 
-    def past(self, replay: Replay) -> FloatArray:
+    def past(self, history: FactorHistory) -> FloatArray:
         """By the book's days: the variance that was expected of the reactions within each."""
         rows = np.flatnonzero(self.calendar.held)
-        days = replay.calendar.days.searchsorted(self.series.days[rows])
+        days = history.calendar.days.searchsorted(self.series.days[rows])
         variances = self.calendar.held[rows] * self.variances[rows - 1]
-        by_day = np.bincount(days, variances, len(replay.days) + 2)[1:-1]
-        is_own = ~(replay.borrowed[:, self.columns[0]] | replay.calendar.follows_gap[1:])
+        by_day = np.bincount(days, variances, len(history.days) + 2)[1:-1]
+        is_own = ~(history.proxied[:, self.columns[0]] | history.calendar.follows_gap[1:])
         return np.where(is_own, by_day, 0.0)
+
+    def coming(self, days_ahead: Days) -> _Outlook:
+        """From its last close."""
+        if (key := days_ahead.tobytes()) not in self._outlooks:
+            last = np.array([len(self.series.days) - 1])
+            self._outlooks[key] = self.outlook(last, days_ahead[None])
+        return self._outlooks[key]
 
     def outlook(self, rows: IntArray, targets: Days) -> _Outlook:
         """From its closes at the ascending `rows`, each of which has a row of `targets`."""
@@ -96,44 +106,55 @@ class _Reporter:
 
 
 class BookEarnings:
-    """The reports of a replay's stocks. `values` are by column, and variances of P&L in money."""
+    """The reports of a history's stocks. `earlier` is of the same book before some trades."""
 
-    def __init__(self, replay: Replay) -> None:
-        self._replay = replay
+    def __init__(self, history: FactorHistory, earlier: "BookEarnings | None" = None) -> None:
+        self._history = history
         self._columns: dict[str, list[int]] = {}
-        for column in np.flatnonzero(~replay.is_cash).tolist():
-            self._columns.setdefault(replay.symbols[column], []).append(column)
-        self._reporters = [
-            _Reporter(calendar, columns)
-            for symbol, columns in self._columns.items()
-            if (calendar := ReportCalendar.of(replay.rates.prices[symbol])).reports
-        ]
-        self._past = [each.past(replay) for each in self._reporters]
+        for column in history.price_columns:
+            self._columns.setdefault(history.columns[column].name, []).append(column)
+        known = {}
+        if earlier and earlier._history.calendar is history.calendar:
+            known = earlier._found
+        self._found: dict[tuple[int, ...], tuple[_Reporter, FloatArray] | None] = {}
+        for columns in map(tuple, self._columns.values()):
+            self._found[columns] = known[columns] if columns in known else self._find(columns)
+        self._reporters = [each[0] for each in self._found.values() if each]
+        self._past = [each[1] for each in self._found.values() if each]
 
-    def ordinary_replay(self) -> Replay:
-        """The replay with each stock's reactions taken out of its own returns."""
+    def _find(self, columns: tuple[int, ...]) -> tuple[_Reporter, FloatArray] | None:
+        calendar = ReportCalendar.of(self._history.series[columns[0]])
+        if not calendar.reports:
+            return None
+        reporter = _Reporter(calendar, list(columns))
+        return reporter, reporter.past(self._history)
+
+    def ordinary_returns(self) -> FloatArray:
+        """The history's returns, with each stock's reactions taken out."""
         if not self._reporters:
-            return self._replay
-        returns = self._replay.returns.copy(order="F")
+            return self._history.returns
+        returns = self._history.returns.copy(order="F")
         for reporter, variances in zip(self._reporters, self._past, strict=True):
             for column in reporter.columns:
                 returns[:, column] *= ordinary_parts(returns[:, column], variances)
-        return replace(self._replay, returns=returns)
+        return returns
 
     def past(self, values: FloatArray) -> FloatArray:
-        """By the book's days: the variance that was expected of that day's reactions."""
-        total = np.zeros(len(self._replay.days))
+        """By the book's days: the variance that was expected of that day's reactions, in money."""
+        total = np.zeros(len(self._history.days))
         for reporter, variances in zip(self._reporters, self._past, strict=True):
             total += values[reporter.columns].sum() ** 2 * variances
         return total
 
-    def coming(self, values: FloatArray, days_ahead: Days) -> ComingReports:
+    def coming(self, days_ahead: Days) -> ComingReports:
         """From each stock's last close through the book's coming days."""
+        values, totals = self._history.slopes, np.zeros(len(days_ahead))
         variances, rows, knows = np.zeros((len(days_ahead), len(values))), [], {}
         for reporter in self._reporters:
             series, held = reporter.series, values[reporter.columns]
-            outlook = reporter.outlook(np.array([len(series.days) - 1]), days_ahead[None])
-            variances[:, reporter.columns] = np.outer(outlook.variances[0], held * held.sum())
+            outlook = reporter.coming(days_ahead)
+            variances[:, reporter.columns] = outlook.variances.T
+            totals += outlook.variances[0] * held.sum() ** 2
             knows[series.symbol] = bool(outlook.knows_next[0])
             steps = np.flatnonzero(outlook.chances[0])
             if held.sum() and steps.size:
@@ -145,20 +166,18 @@ class BookEarnings:
         table = table[table["days_ahead"] <= len(days_ahead)].sort_values(
             ["days_ahead", "deviation_amount"], ascending=[True, False], ignore_index=True
         )
-        return ComingReports(variances, table, self._notes(values, knows))
+        return ComingReports(variances, totals, table, self._notes(values, knows))
 
-    def foreseen(
-        self, values: FloatArray, horizons: Sequence[int], since: np.datetime64
-    ) -> FloatArray:
+    def foreseen(self, horizons: Sequence[int], since: np.datetime64) -> FloatArray:
         """The book's closes by horizons: the variance then foreseen. Zero before `since`."""
-        days = self._replay.calendar.days
+        days = self._history.calendar.days
         total = np.zeros((len(days), len(horizons)))
         if not self._reporters:
             return total
-        later = self._replay.calendar.next_sessions(max(horizons))
+        later = self._history.calendar.next_sessions(max(horizons))
         targets = np.append(days, later)[np.arange(len(days))[:, None] + np.array(horizons)]
         for reporter in self._reporters:
-            value = values[reporter.columns].sum()
+            value = self._history.slopes[reporter.columns].sum()
             origins = np.flatnonzero(days >= max(since, reporter.series.days[0]))
             if value and origins.size:
                 rows = reporter.series.latest_rows(days[origins])
@@ -173,7 +192,8 @@ class BookEarnings:
             for symbol, columns in self._columns.items()
             if values[columns].sum()
             and not knows.get(symbol)
-            and (symbol in knows or self._replay.rates.prices[symbol].record.kind in kinds)
+            and self._history.series[columns[0]].kind == "asset"
+            and (symbol in knows or self._history.series[columns[0]].record.kind in kinds)
         ]
         if not undated:
             return []

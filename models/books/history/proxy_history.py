@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from regimerisk.models.arrays import BoolArray, FloatArray
-from regimerisk.models.books.borrowing import FEWEST_SHARED_DAYS, Lender, ranked
+from regimerisk.models.books.history.proxy import FEWEST_SHARED_DAYS, Proxy, ranked
+from regimerisk.models.books.history.unseen import MOST_UNSEEN_DAYS, UnseenMove, residual_variances
 from regimerisk.models.books.suspensions import Suspension
-from regimerisk.models.books.unseen import MOST_UNSEEN_DAYS, UnseenMove, residual_variances
 from regimerisk.models.markets.calendar import Days
 from regimerisk.models.markets.prices import PriceSeries
 
@@ -25,7 +25,7 @@ class ProxyHistory:
     returns: FloatArray
     """What the risk model is fitted on."""
     source: str
-    """What was borrowed from, in words."""
+    """Its proxies, in words."""
     noise: FloatArray
     """The part of `returns` that was drawn at random, outside suspensions."""
     gaps: FloatArray
@@ -36,28 +36,30 @@ class ProxyHistory:
 
 
 class Proxies:
-    """Chooses what each column of a book's `returns`, which are NaN where missing, borrows from."""
+    """Chooses what each column of a book's `returns`, which are NaN where missing, follows."""
 
     def __init__(
-        self, returns: FloatArray, sizes: FloatArray, lenders: Mapping[str, Lender]
+        self, returns: FloatArray, sizes: FloatArray, proxies: Mapping[str, Proxy]
     ) -> None:
-        self.sizes, self.lenders = sizes, lenders
+        self.sizes, self.proxies = sizes, proxies
         self.total, self.present = np.zeros((2, len(returns)))
         for own, size in zip(returns.T, sizes, strict=True):
+            if not size:
+                continue
             is_known = ~np.isnan(own)
             self.total += size * np.where(is_known, own, 0.0)
             self.present += size * is_known
 
     def of(
         self, column: int, own: FloatArray, named: str | None, indices: Sequence[str]
-    ) -> Iterator[Lender]:
+    ) -> Iterator[Proxy]:
         """The one named, then the indices by their fit, then the rest of the book."""
         names = [named, *indices] if named else indices
-        yield from ranked({name: self.lenders[name] for name in names}, own, named)
+        yield from ranked({name: self.proxies[name] for name in names}, own, named)
         size = self.sizes[column]
         others = self.present - size * np.isfinite(own)
         others[others <= 1e-9 * self.sizes.sum()] = np.nan
-        yield Lender(REST_OF_BOOK, (self.total - size * np.nan_to_num(own)) / others)
+        yield Proxy(REST_OF_BOOK, (self.total - size * np.nan_to_num(own)) / others)
 
 
 def suspended_rows(suspension: Suspension, days: Days) -> slice:
@@ -77,11 +79,12 @@ def suspended_rows(suspension: Suspension, days: Days) -> slice:
 def proxy_history(
     series: PriceSeries,
     own: FloatArray,
-    lenders: Iterable[Lender],
+    proxies: Iterable[Proxy],
     suspensions: Sequence[Suspension],
     calendar: PriceSeries,
+    is_price: bool = True,
 ) -> ProxyHistory:
-    """Fill what `own` lacks from the `lenders`, each in turn."""
+    """Fill what `own` lacks from the `proxies`, each in turn."""
     lacking, said, days = np.isnan(own), [], calendar.days
     returns, noise = np.nan_to_num(own), np.zeros(len(own))
     current = next((each for each in suspensions if each.reopened is None), None)
@@ -89,21 +92,21 @@ def proxy_history(
     if current:
         is_unseen[suspended_rows(current, days)] = True
     variances, residuals = np.zeros(len(own)), own
-    for lender in lenders if lacking.any() else ():
-        if (lent := lacking & lender.known).any():
-            followed, drawn, beta = lender.past_for(series.symbol, own)
-            if (unseen := lent & is_unseen).any():
-                residuals = (own - followed) / lender.unrest
-                steady = _steady_noise(residuals, drawn / lender.unrest, is_unseen)
-                drawn = np.where(is_unseen, steady * lender.unrest, drawn)
+    for proxy in proxies if lacking.any() else ():
+        if (filled := lacking & proxy.known).any():
+            followed, drawn, beta = proxy.past_for(series.symbol, own, is_price)
+            if (unseen := filled & is_unseen).any():
+                residuals = (own - followed) / proxy.volatility_scale
+                steady = _steady_noise(residuals, drawn / proxy.volatility_scale, is_unseen)
+                drawn = np.where(is_unseen, steady * proxy.volatility_scale, drawn)
                 variances[unseen] = drawn[unseen] ** 2
-            returns[lent], noise[lent] = followed[lent] + drawn[lent], drawn[lent]
-            lacking &= ~lent
-            said.append(f"{lent.sum():,} days from {lender.name} at a beta of {beta:.2f}")
+            returns[filled], noise[filled] = followed[filled] + drawn[filled], drawn[filled]
+            lacking &= ~filled
+            said.append(f"{filled.sum():,} days from {proxy.name} at a beta of {beta:.2f}")
         if not lacking.any():
             break
     if lacking.any():
-        said.append(f"{lacking.sum():,} days with nothing to borrow from, taken as unchanged")
+        said.append(f"{lacking.sum():,} days with no proxy, taken as unchanged")
         if (unseen := lacking & is_unseen).any():
             variances[unseen] = _steady_noise(own, returns, is_unseen)[unseen] ** 2
 

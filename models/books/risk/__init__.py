@@ -1,0 +1,1 @@
+"""From a book's factor history to its VaR and ES, their components and their backtest."""
