@@ -3,7 +3,7 @@
 import sys
 
 from regimerisk.cli.output import Format, print_rows
-from regimerisk.models.books.book import Book
+from regimerisk.models.books.book import Book, Holding
 
 _COLUMNS = (
     *("symbol", "quantity", "symbol_as_written", "kind", "currency"),
@@ -11,11 +11,15 @@ _COLUMNS = (
 )
 
 
+def _kind(held: Holding) -> str:
+    return "contract" if held.terms else held.kind
+
+
 def print_positions(book: Book, format: Format) -> None:
     """A row for each holding, sized as the file states it. The rest goes to standard error."""
     rows = [
         (
-            *(held.symbol, held.quantity, held.symbol_as_written, held.kind, held.currency),
+            *(held.symbol, held.quantity, held.symbol_as_written, _kind(held), held.currency),
             held.value,
             None if held.value is None else held.value_currency or book.currency,
             held.weight,

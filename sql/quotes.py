@@ -36,8 +36,9 @@ def stored_quotes(database: Database, since: dt.date) -> dict[str, dict[dt.date,
 
 
 def unpriced_option(holding: Holding) -> Option | None:
-    """Its terms, if it is an option to which its file gives no price."""
-    return holding.terms if isinstance(holding.terms, Option) and holding.price is None else None
+    """Its terms, if it is an option to which its file gives neither a price nor a value."""
+    is_priced = holding.price or (holding.value and holding.quantity)
+    return holding.terms if isinstance(holding.terms, Option) and not is_priced else None
 
 
 def with_stored_quotes(database: Database, book: Book, last_dates: Mapping[str, dt.date]) -> Book:

@@ -75,9 +75,9 @@ def _market_quote(holding: Holding, book: Book) -> Quote | None:
     """An option's price on a known day: the file's if the file has a date, or else a source's."""
     if not isinstance(holding.terms, Option):
         return None
-    if holding.price is None:
+    if not holding.price:
         return holding.quote
-    if book.stated_date is None:
+    if book.stated_date is None or holding.price < 0:
         return None
     return Quote(holding.price, dt.date.fromisoformat(book.stated_date), "the file")
 

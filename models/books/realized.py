@@ -1,7 +1,6 @@
 """What the holdings behind a stored forecast then made or lost."""
 
 import datetime as dt
-import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -137,7 +136,7 @@ def _is_contract(row: Any) -> bool:
 
 def _rebuilt(row: Any, prices: Prices, origin: dt.date) -> _Rebuilt:
     quote = row.contract.quote
-    if quote is None and math.isfinite(row.price):
+    if quote is None or quote.day > origin:
         quote = Quote(row.price, origin, "the live record")
     market = MarketData(prices, origin, quote, row.contract.proxy)
     return _Rebuilt(row.contract, instrument_of(row.contract.terms, market), row.quantity)

@@ -158,7 +158,10 @@ def _contracts(book: BookRisk) -> list[Block]:
     if not figures.rows:
         return []
     grid = book_contracts.grid_table(book)
-    note = "Each move is a share of today's level: +50% takes a volatility of 20% to 30%."
+    note = (
+        "The options' underlyings move at once, and other prices follow by their betas. +50% takes "
+        "the VIX from 20 to 30; a long-dated option's volatility, or a stock's, moves less."
+    )
     blocks: list[Block] = [
         Table(figures.title, figures.columns, figures.rows, book_contracts.MEANINGS),
         Table(grid.title, grid.columns, grid.rows, note),

@@ -1,9 +1,9 @@
--- The P&L of each book that holds options, if all prices and implied volatilities moved at once.
+-- The P&L of each book that holds options, if their underlyings and volatility moved at once.
 SELECT
     run_id, -- The run that this row belongs to.
     book, -- The book's name.
-    market_move, -- The change in every underlying price, as a fraction of it.
-    volatility_move, -- The change in every implied volatility, as a fraction of it.
+    market_move, -- The change in the options' underlyings, as a fraction. Other prices follow by their betas.
+    volatility_move, -- The change in the volatility indices, as a fraction of their levels.
     profit -- In the book's currency; negative for a loss.
 FROM store.run_parts
 JOIN store.book_grid USING (key)
