@@ -35,8 +35,8 @@ def anchored_risk(
     """
     wide = tails.clip(min(_FEWEST_IN_TAIL / len(pnl), 0.5))
     own, theirs = (np.diff(sample_risk(each, wide), axis=0)[0] for each in (pnl, reference))
-    rounding = 1e-9 * np.abs(reference).max() or 1.0
-    share = ((own + rounding) / (theirs + rounding)).clip(0, 1)
+    has_width = theirs > 1e-9 * np.abs(reference).max()
+    share = np.divide(own, theirs, out=np.ones(len(tails)), where=has_width).clip(0, 1)
     figures = sample_risk(pnl, tails) + share * (known - sample_risk(reference, tails))
     most = share * (known + reference.min()).clip(0) - pnl.min()
     return np.maximum.accumulate(np.minimum(figures, most))

@@ -71,12 +71,9 @@ class BookForecast:
         totals, pnl = self.revalued(horizon)
         shares = pnl.by_position(component_weights(pnl.total, horizon, self.tails))
         components = shares.reshape(2, len(self.tails), -1) * totals[:, :, None]
-        variances = self.coming.variances[horizon - 1]
         added = np.zeros(len(self.tails))
-        if any(variances[list(each.columns.values())].any() for each in self.portfolio.contracts):
+        if self.coming.variances[horizon - 1].any():
             added = totals[0] - self.revalued(horizon, with_reports=False)[0][0]
-        elif variance := self.coming.totals[horizon - 1]:
-            added = self._known(horizon, variance)[0] - self._known(horizon, 0.0)[0]
         return HorizonRisk(totals, components, added)
 
     def pre_open_var(self) -> FloatArray:
@@ -148,6 +145,7 @@ class BookForecast:
         quantiles = self.reference.quantiles(horizon, variance)
         quantiles = quantiles - np.interp(PROBABILITIES, self.tails, extra_loss)
         scores = ndtri((np.arange(count) + 0.5) / count)
+        scores[0] = min(scores[0], ndtri(self.tails[0] / 4))  # so that every ES is within reach
         targets = np.sort(book.moves_of(np.interp(scores, ndtri(PROBABILITIES), quantiles)))
         changes = self._credence * (quantile_mapped(moves, targets) - moves)
         return scenarios.stretched(moves, changes), book.pnl_of(moves + changes)

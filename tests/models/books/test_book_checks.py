@@ -260,6 +260,4 @@ def test_no_real_holdings_file_raises_a_false_alarm(market_data):
                 series.append(PriceSeries(each.symbol, pd.Series(close * moves / moves[-4], days)))
         status, checks = reconcile(book, value_book(book, Prices(series)))
         failed = [check.name for check in checks if not check.passed]
-        has_large_puts = path.stem == "schwab_positions"  # on 124,000 dollars of SPY
-        expected = ("doubtful", ["left_out"]) if has_large_puts else ("checked", [])
-        assert (status, failed) == expected, path
+        assert (status, failed) == ("checked", []), path
