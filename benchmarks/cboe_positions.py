@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from regimerisk.models.markets.factors import factor_series
 from regimerisk.models.markets.prices import Prices, PriceSeries
 
 STRATEGIES = {
@@ -19,16 +20,14 @@ def closes(path: Path) -> pd.Series:
     return pd.read_csv(path, index_col="date", parse_dates=True)["close"].dropna()
 
 
+def factor(folder: Path, symbol: str) -> PriceSeries:
+    return factor_series(symbol, closes(folder / "factors" / f"{symbol}.csv").loc["1990":])
+
+
 def load_prices(folder: Path) -> Prices:
-    index = closes(folder / "indices" / "GSPC.csv").loc["1985":]
-    bills = np.exp(closes(folder / "factors" / "^IRX.csv").loc["1985":] / 100)
-    return Prices(
-        [
-            PriceSeries("^GSPC", index, currency="USD", kind="index"),
-            PriceSeries("^VIX", closes(folder / "factors" / "^VIX.csv")),
-            PriceSeries("^IRX", bills),
-        ]
-    )
+    index = closes(folder / "indices" / "GSPC.csv").loc["1990":]
+    factors = [factor(folder, symbol) for symbol in ("^VIX", "^IRX")]
+    return Prices([PriceSeries("^GSPC", index, currency="USD", kind="index"), *factors])
 
 
 def positions(folder: Path, name: str, index: pd.Series) -> pd.DataFrame:

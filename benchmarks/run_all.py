@@ -2,8 +2,8 @@
 
 python benchmarks/run_all.py MARKET_DATA [NAME ...]
 
-MARKET_DATA holds indices/, ohlc/, world/, assets/, stocks/ and panels/. What lacks its files is
-skipped.
+MARKET_DATA holds indices/, ohlc/, world/, assets/, stocks/, panels/, factors/, rates/ and
+derivatives/. What lacks its files is skipped.
 """
 
 import argparse
@@ -24,6 +24,9 @@ BENCHMARKS: list[tuple[str | Path, ...]] = [
     ("stock_accuracy", Path()),
     ("book_accuracy", Path("assets"), INDICES),
     ("book_earnings", Path("stocks")),
+    ("option_fit", Path()),
+    ("option_indices", Path()),
+    ("instrument_prices", Path()),
     ("suspension_coverage", Path("assets"), INDICES),
     ("backtest_sizes",),
     ("pre_open", Path("ohlc"), Path("world")),
@@ -52,6 +55,7 @@ BENCHMARKS: list[tuple[str | Path, ...]] = [
     ("file_limits",),
     ("book_speed", LONG_PANEL),
     ("book_storage",),
+    ("book_pre_open", Path("assets"), Path("indices")),
     ("late_rates", Path("yahoo_fx"), Path("assets")),
 ]
 

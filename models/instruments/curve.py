@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from regimerisk.models.instruments.bonds import TREASURY_YIELDS
 from regimerisk.models.instruments.interface import Factor, MarketData
@@ -15,6 +16,7 @@ from regimerisk.models.instruments.market_series import (
     current,
     once_a_series,
 )
+from regimerisk.models.markets.factors import yield_closes
 from regimerisk.models.markets.prices import PriceSeries
 
 _BILL_DAYS = 91
@@ -63,5 +65,5 @@ def _from_percent(series: PriceSeries) -> PriceSeries | None:
     """None if it is already an exponential, as the warehouse's yields are."""
     if series.record.kind == "yield" and series.closes.max() < _LARGEST_EXPONENTIAL:
         return None
-    closes = np.exp(series.closes / 100)
+    closes = pd.Series(yield_closes(series.closes.to_numpy(float)), series.closes.index)
     return replace(series, closes=closes, log_ranges=None, quotes=None, last_quote=None)

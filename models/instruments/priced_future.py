@@ -38,11 +38,7 @@ class PricedFuture(Instrument):
         series = _followed(terms, market, [*same_price, fund])
         if series.symbol != terms.series:
             self.remarks += (f"it moves with {series.symbol}",)
-        moving = series
-        if (root := series.symbol.removesuffix("=F")) != series.symbol:
-            root = Future(root, None).full_size
-            cash = stored(market, index) or stored(market, fund)
-            moving = self._rolled(series, root, cash)
+        moving = self._rolled(series, market) if series.symbol.endswith("=F") else series
         self.factors = (Factor(series.symbol, "price", moving),)
         self.currency = terms.currency or series.record.currency or "USD"
         self.price = self._price(market, series, series.symbol in same_price)
@@ -59,7 +55,10 @@ class PricedFuture(Instrument):
     def slopes(self) -> dict[str, float]:
         return {self.factors[0].name: self._multiplier * self.price}
 
-    def _rolled(self, series: PriceSeries, root: str, cash: PriceSeries | None) -> PriceSeries:
+    def _rolled(self, series: PriceSeries, market: MarketData) -> PriceSeries:
+        root = Future(series.symbol.removesuffix("=F"), series.symbol).full_size
+        index, fund = CASH_MARKETS.get(root, (None, None))
+        cash = stored(market, index) or stored(market, fund)
         if root not in SCHEDULES:
             self.remarks += (f"the rolls of {series.symbol} are not known, so they count as moves",)
             return series
