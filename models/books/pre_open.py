@@ -33,10 +33,10 @@ def pre_open_var(
     model: RiskModel,
     settings: RiskSettings,
 ) -> PreOpenRisk | None:
-    """`series` is the book as one price, and `sizes` has each holding's exchange and exposure.
+    """`series` is the book as one price, and `sizes` has each security's exchange and exposure.
 
     It is None unless most of the exposure is on exchanges that closed before another market of
-    `prices`, and that market's close is in. What has no exchange, such as cash, does not count.
+    `prices`, and that market's close is in. What has no exchange, as a future, is not early.
     """
     if 1 not in settings.horizons or not (early := _early_exchange(series, sizes, prices)):
         return None
@@ -62,7 +62,9 @@ def _early_exchange(
     """The largest of the exchanges that have news tonight, and the markets that may give it."""
     exchanges: dict[str, Exchange] = {}
     totals: dict[str, float] = {}
+    whole = 0.0
     for exchange, size in sizes:
+        whole += abs(size)
         if exchange is not None:
             exchanges.setdefault(exchange.name, exchange)
             totals[exchange.name] = totals.get(exchange.name, 0.0) + abs(size)
@@ -71,7 +73,7 @@ def _early_exchange(
         markets = later_markets(replace(series, exchange=exchange), prices.values())
         if any(_has_news(series, exchange, market) for market in markets):
             early[name] = markets
-    if sum(totals[name] for name in early) <= sum(totals.values()) / 2:
+    if sum(totals[name] for name in early) <= whole / 2:
         return None
     largest = max(early, key=totals.__getitem__)
     return exchanges[largest], early[largest]

@@ -16,7 +16,7 @@ SETTINGS = RiskSettings(window=200, horizons=(1, 5), tail_probabilities=(0.01, 0
 DAYS = pd.bdate_range(end="2019-11-13", periods=1100)
 
 
-def risk(last_night, sizes=((HONG_KONG, 9), (None, 50), (NEW_YORK, 1)), lag=0):
+def risk(last_night, sizes=((HONG_KONG, 9), (None, 2), (NEW_YORK, 1)), lag=0):
     """The book follows half of New York's move a day later, and has 1% of noise."""
     news, noise = np.random.default_rng(0).normal(0, 0.01, (2, len(DAYS)))
     returns = 0.5 * np.roll(news, 1) + noise
@@ -38,4 +38,4 @@ def test_the_var_is_near_the_true_one_given_the_night(night):
 def test_there_is_none_before_the_close_is_in_or_for_an_american_book():
     assert risk(-0.02, lag=1) is None
     assert risk(-0.02, [(HONG_KONG, 1), (NEW_YORK, -2)]) is None
-    assert risk(-0.02, [(None, 1)]) is None
+    assert risk(-0.02, [(HONG_KONG, 1), (None, -2)]) is None
