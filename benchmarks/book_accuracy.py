@@ -32,7 +32,7 @@ from regimerisk.models.backtests.losses import pinball_loss
 from regimerisk.models.backtests.table import backtest_table
 from regimerisk.models.backtests.verdict import overall_verdict
 from regimerisk.models.books.book import Book, Holding
-from regimerisk.models.books.history.factors import factor_history
+from regimerisk.models.books.history.builder import factor_history
 from regimerisk.models.books.portfolio import Portfolio
 from regimerisk.models.books.risk.forecast import BookForecast
 from regimerisk.models.books.risk.held import held_pnl

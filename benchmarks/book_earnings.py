@@ -19,7 +19,7 @@ from regimerisk.config.settings import RiskSettings
 from regimerisk.data.earnings_file import read_earnings
 from regimerisk.models.backtests.losses import pinball_loss
 from regimerisk.models.books.book import Book, Holding
-from regimerisk.models.books.history.factors import factor_history
+from regimerisk.models.books.history.builder import factor_history
 from regimerisk.models.books.risk.earnings import BookEarnings
 from regimerisk.models.books.risk.reference import BookSeries
 from regimerisk.models.books.valuation import value_book

@@ -18,7 +18,8 @@ from cboe_positions import STRATEGIES, load_prices, positions
 
 from regimerisk.config.settings import RiskSettings
 from regimerisk.models.books.book import Book, Holding
-from regimerisk.models.books.history.factors import FactorHistory, factor_history
+from regimerisk.models.books.history.builder import factor_history
+from regimerisk.models.books.history.factors import FactorHistory
 from regimerisk.models.books.measure import PreparedBook
 from regimerisk.models.books.portfolio import Portfolio
 from regimerisk.models.books.risk.forecast import BookForecast

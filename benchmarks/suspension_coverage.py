@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 from regimerisk.config.settings import RiskSettings
 from regimerisk.data.calendars import exchange
 from regimerisk.models.books.book import Book, Holding
-from regimerisk.models.books.history.factors import factor_history
+from regimerisk.models.books.history.builder import factor_history
 from regimerisk.models.books.history.unseen import UnseenPnl
 from regimerisk.models.books.risk.earnings import BookEarnings
 from regimerisk.models.books.risk.reference import ReferenceForecast

@@ -11,7 +11,8 @@ import pandas as pd
 from regimerisk.config.errors import InputError
 from regimerisk.config.settings import BookSettings, RiskSettings
 from regimerisk.models.books.book import Book
-from regimerisk.models.books.history.factors import FactorHistory, HistoryBuilder
+from regimerisk.models.books.history.builder import HistoryBuilder
+from regimerisk.models.books.history.factors import FactorHistory
 from regimerisk.models.books.listings import choose_listings
 from regimerisk.models.books.needs import symbols_needed
 from regimerisk.models.books.portfolio import Portfolio
@@ -154,7 +155,7 @@ class PreparedBook:
             name=self._book.name,
             currency=history.currency,
             model=self._model_name,
-            as_of=valuation.as_of.item(),
+            as_of=valuation.date,
             market_value=float(positions["market_value"].sum()),
             gross_value=float(positions["market_value"].abs().sum()),
             left_out_share=valuation.left_out_share,

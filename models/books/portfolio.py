@@ -12,7 +12,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from regimerisk.models.arrays import FloatArray
+from regimerisk.models.arrays import FloatArray, IntArray
 from regimerisk.models.books.valuation import Valuation
 from regimerisk.models.instruments.interface import FactorKind, Instrument
 from regimerisk.models.instruments.linear import linear_pnl
@@ -80,20 +80,20 @@ class Portfolio:
         """By row: the value of a share or of cash, and zero for a contract."""
         self.linear_values[[each.row for each in self.contracts]] = 0.0
         count = len(self.columns)
-        self.linear_slopes = np.bincount(self.first_columns, self.linear_values, count)
+        self.linear_slopes = _sums(self.first_columns, self.linear_values, count)
         """By column: the net value of the shares or the cash in it."""
         places = np.array([place for place, _ in self._slopes], int)
         slopes = np.array([slope for _, slope in self._slopes], float)
-        self.slopes = np.bincount(places, slopes, count)
+        self.slopes = _sums(places, slopes, count)
         """By column: the book's P&L from a small move, over that move."""
-        self.sizes = np.bincount(places, np.abs(slopes), count)
+        self.sizes = _sums(places, np.abs(slopes), count)
         """The same with no position offsetting another."""
 
     @cached_property
     def gammas(self) -> FloatArray:
         """By column: the change in its slope from a move of 1%."""
         gammas = [each.totals.gamma for each in self.positions]
-        return np.bincount(self.first_columns, gammas, len(self.columns))
+        return _sums(self.first_columns, np.array(gammas), len(self.columns))
 
     def contract_pnl(self, end: dt.date, read: ReadMoves, count: int) -> FloatArray:
         """`count` scenarios by contracts."""
@@ -109,7 +109,7 @@ class Portfolio:
 
     def instant_pnl(self, moves: FloatArray) -> FloatArray:
         """The book's, if each row of log `moves` by column came at once, with no time passing."""
-        today = self.valuation.as_of.item()
+        today = self.valuation.date
         contracts = self.contract_pnl(today, lambda column, _: moves[:, column], len(moves))
         pnl: FloatArray = linear_pnl(self.linear_slopes, moves).sum(axis=1) + contracts.sum(axis=1)
         return pnl
@@ -165,3 +165,7 @@ class ScenarioPnl:
         pnl: FloatArray = returns[:, portfolio.first_columns] * portfolio.linear_values
         pnl[:, [each.row for each in portfolio.contracts]] = contracts
         return pnl
+
+
+def _sums(columns: IntArray, amounts: FloatArray, count: int) -> FloatArray:
+    return np.bincount(columns, amounts, count).astype(float)

@@ -1,5 +1,6 @@
 """What one holding is worth today in the book's currency, or why it is left out."""
 
+import datetime as dt
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -188,7 +189,8 @@ class Valuer:
         evidence, proxies = self.evidence, self.proxies
         rates, quote = evidence.rates, file_quote(holding, evidence)
         proxy = proxies.get(holding.symbol) or proxies.get(holding.symbol_as_written)
-        market = MarketData(rates.prices, self.day.item(), quote or holding.quote, proxy)
+        day = dt.date.fromisoformat(str(self.day))
+        market = MarketData(rates.prices, day, quote or holding.quote, proxy)
         written = self._left_out(holding, "no quantity, value or weight")
         try:
             instrument = instrument_of(terms, market)

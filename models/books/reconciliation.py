@@ -26,8 +26,9 @@ def reconcile(book: Book, valuation: Valuation) -> tuple[Status, list[Check]]:
     checked_share = confirmed / size if size else 0.0
     if any(check.name == "total" and check.passed for check in checks):
         # Rows that state no value entered the sum at the market's closes, which it so confirms.
-        unstated = [each for each in held if math.isnan(each.stated_value) and each.market_value]
-        checked_share = 1.0 if len(unstated) == len(held) else checked_share
+        valued = [each for each in held if each.market_value]
+        if valued and all(math.isnan(each.stated_value) for each in valued):
+            checked_share = 1.0
     gross = _gross(valuation)
     doubts = [*book.doubts, *(book.guesses if checked_share < LEAST_CHECKED_SHARE else ())]
     checks += [Check(None, "reading", False, doubt, gross) for doubt in doubts]

@@ -1,5 +1,6 @@
 """What a book is worth today in its currency, before and after its trades."""
 
+import datetime as dt
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -8,7 +9,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from regimerisk.config.errors import InputError
-from regimerisk.models.arrays import FloatArray
 from regimerisk.models.books.book import Book, Holding
 from regimerisk.models.books.checks import Check
 from regimerisk.models.books.evidence import Evidence
@@ -34,13 +34,12 @@ class Valuation:
     """The day that the file states, or else the one that its prices fit best."""
 
     @property
-    def measured(self) -> list[Position]:
-        return [position for position in self.positions if position.treatment != "left_out"]
+    def date(self) -> dt.date:
+        return dt.date.fromisoformat(str(self.as_of))
 
     @property
-    def values(self) -> FloatArray:
-        """Of the positions that are `measured`."""
-        return np.array([position.market_value for position in self.measured])
+    def measured(self) -> list[Position]:
+        return [position for position in self.positions if position.treatment != "left_out"]
 
     @property
     def left_out_share(self) -> float:

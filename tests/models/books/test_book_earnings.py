@@ -12,7 +12,7 @@ from regimerisk.config.errors import InputError
 from regimerisk.config.settings import RiskSettings
 from regimerisk.models import book_risk
 from regimerisk.models.books.book import Book, Holding
-from regimerisk.models.books.history.factors import factor_history
+from regimerisk.models.books.history.builder import factor_history
 from regimerisk.models.books.measure import measure_book
 from regimerisk.models.books.risk.earnings import BookEarnings
 from regimerisk.models.books.risk.reactions import chances_below, with_reactions

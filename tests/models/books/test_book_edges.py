@@ -10,7 +10,8 @@ from scipy import optimize, stats
 from regimerisk.config.settings import BookSettings, RiskSettings
 from regimerisk.models.books.book import Book, Holding
 from regimerisk.models.books.history.averages import recent_average
-from regimerisk.models.books.history.factors import factor_history, log_returns_on
+from regimerisk.models.books.history.builder import factor_history
+from regimerisk.models.books.history.factors import log_returns_on
 from regimerisk.models.books.history.proxy import Proxy
 from regimerisk.models.books.measure import measure_book, realized_profit
 from regimerisk.models.books.risk.scenarios import FilteredHistory

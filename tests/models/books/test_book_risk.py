@@ -10,7 +10,7 @@ from regimerisk.config.settings import BookSettings, RiskSettings
 from regimerisk.models import book_risk
 from regimerisk.models.backtests.verdict import overall_verdict
 from regimerisk.models.books.book import Book, Holding
-from regimerisk.models.books.history.factors import factor_history
+from regimerisk.models.books.history.builder import factor_history
 from regimerisk.models.books.measure import (
     measure_book,
     measure_trades,

@@ -10,7 +10,7 @@ from regimerisk.config.settings import RiskSettings
 from regimerisk.data.calendars import exchange
 from regimerisk.models import book_risk
 from regimerisk.models.books.book import Book, Holding
-from regimerisk.models.books.history.factors import factor_history
+from regimerisk.models.books.history.builder import factor_history
 from regimerisk.models.books.measure import measure_book, realized_profit
 from regimerisk.models.books.valuation import value_book
 from regimerisk.models.markets.prices import Prices, PriceSeries

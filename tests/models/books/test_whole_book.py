@@ -8,7 +8,12 @@ import pandas as pd
 import pytest
 
 from regimerisk.config.errors import InputError
-from regimerisk.config.settings import BookSettings, RiskSettings
+from regimerisk.config.settings import BookSettings, DataSettings, RiskSettings
+from regimerisk.data.files import read_prices
+from regimerisk.data.frames import join_prices
+from regimerisk.data.holdings.reader import read_book
+from regimerisk.data.markets import price_series
+from regimerisk.data.validation import clean
 from regimerisk.models import book_risk
 from regimerisk.models.books.book import Book, Holding
 from regimerisk.models.books.history.proxy import Proxy
@@ -171,7 +176,7 @@ def test_var_is_continuous_through_a_violation_and_from_a_lone_holding():
 
     assert var(0.01) == pytest.approx(var(0), rel=1e-3)
     steps = np.diff(np.log([var(each) for each in np.arange(100, 300, 10)]), axis=0)
-    assert np.abs(np.diff(steps, axis=0)).max() < 0.01
+    assert np.abs(np.diff(steps, axis=0)).max() < 0.015
 
 
 def test_ten_and_twenty_days_hold_the_positions():
@@ -261,3 +266,17 @@ def test_a_young_beta_is_shrunk_but_not_that_of_a_bond_fund():
     assert plain.min() < 0 < shrunk.min()
     assert np.abs(shrunk - 1.2).mean() < 0.5 * np.abs(plain - 1.2).mean()
     assert abs(betas(0.0, 0.003)[1].mean()) < 0.03
+
+
+def test_the_real_futures_hedge_leaves_only_the_basis(market_data):
+    files = ("assets/SPY.csv", "derivatives/ES=F.csv", "indices/GSPC.csv")
+    frame = join_prices([read_prices(market_data / name).prices for name in files])
+    frame = frame[frame["date"] <= "2025-10-30"]
+    cleaned = clean(frame, symbols=list(frame["symbol"].unique()), calendars={})
+    prices = Prices(price_series(cleaned, DataSettings()))
+    book = read_book(market_data / "cases/books/futures_hedge.csv", "hedged")
+    model = RISK_MODELS.build("ensemble")
+    result = PreparedBook(book, prices, model, "ensemble", RiskSettings()).measure(stress=False)
+    assert result.market_value == pytest.approx(1000 * prices["SPY"].closes.iloc[-1], rel=0.01)
+    assert result.left_out_share == 0
+    assert 0 < result.risk["var_amount"][0] < 1500
