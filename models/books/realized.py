@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from regimerisk.models.arrays import FloatArray
-from regimerisk.models.books.sessions import Voters, book_days
+from regimerisk.models.books.sessions import CalendarWeights, book_days
 from regimerisk.models.books.suspensions import Suspensions
 from regimerisk.models.instruments.interface import (
     Factor,
@@ -95,15 +95,17 @@ def realized_profit(
     units.update(each.instrument.currency for each in contracts)
     if not all(symbol in prices for symbol in symbols) or not all(map(rates.has, units)):
         return None
-    voters = _voters(linear, contracts, prices)
-    securities = [series for series, _ in voters]
+    weights = _calendar_weights(linear, contracts, prices)
+    securities = [series for series, _ in weights]
     legs = [series for unit in units for series, _ in rates.legs(unit)]
     needed = securities + legs
     if not needed or any(not len(each.days) or each.days[0] > start for each in needed):
         return None
 
     suspensions = Suspensions(prices, max(each.days[-1] for each in securities or legs))
-    sized = [voter for voter in voters if voter[1]] or [(each, 1.0) for each in securities or legs]
+    sized = [(series, size) for series, size in weights if size] or [
+        (each, 1.0) for each in securities or legs
+    ]
     days = book_days(sized, suspensions)
     if len(days := days[days > start]) < horizon_days:
         return None
@@ -142,7 +144,9 @@ def _rebuilt(row: Any, prices: Prices, origin: dt.date) -> _Rebuilt:
     return _Rebuilt(row.contract, instrument_of(row.contract.terms, market), row.quantity)
 
 
-def _voters(linear: list[Any], contracts: list[_Rebuilt], prices: Prices) -> Voters:
+def _calendar_weights(
+    linear: list[Any], contracts: list[_Rebuilt], prices: Prices
+) -> CalendarWeights:
     """Each security and underlying, with the size of its shares and of its contracts."""
     net: dict[PriceSeries, float] = {}
     for row in linear:

@@ -24,7 +24,7 @@ _FEWEST_DISPUTED, _DAYS_THAT_COUNT = 10, 3500
 _YIELD_DEVIATION = 0.05  # a yield's usual move, over a share's
 _ROUNDING = 1e-9
 
-Voters = Sequence[tuple[PriceSeries, float]]
+CalendarWeights = Sequence[tuple[PriceSeries, float]]
 """Series that have closes, each with a positive size."""
 
 
@@ -54,7 +54,7 @@ class BookDays(NamedTuple):
         return [(self.days[self.support > 0], weight), (certain, 1 - weight)]
 
 
-def calendar_weights(valuation: Valuation) -> Voters:
+def calendar_weights(valuation: Valuation) -> CalendarWeights:
     """The series that set the book's days: what its positions are on, or for cash its rates."""
     rates, sizes = valuation.rates, dict[str, float]()
     followed: dict[str, PriceSeries] = {}
@@ -77,16 +77,16 @@ def calendar_weights(valuation: Valuation) -> Voters:
     return weights or [(series, 1.0) for code in cash for series, _ in rates.legs(code)]
 
 
-def book_days(voters: Voters, suspensions: Suspensions) -> Days:
-    return possible_days(voters, suspensions).agreed
+def book_days(weights: CalendarWeights, suspensions: Suspensions) -> Days:
+    return possible_days(weights, suspensions).agreed
 
 
-def possible_days(voters: Voters, suspensions: Suspensions) -> BookDays:
-    voters = _daily(voters)
-    first = min(series.days[0] for series, _ in voters)
-    span = (max(series.days[-1] for series, _ in voters) - first).astype(int) + 1
+def possible_days(weights: CalendarWeights, suspensions: Suspensions) -> BookDays:
+    weights = _daily(weights)
+    first = min(series.days[0] for series, _ in weights)
+    span = (max(series.days[-1] for series, _ in weights) - first).astype(int) + 1
     closed, excused, trading, born = np.zeros((4, span))
-    for series, size in voters:
+    for series, size in weights:
         at = (series.days - first).view(np.int64)
         closed[at] += size
         born[at[0]] += size
@@ -106,10 +106,10 @@ def possible_days(voters: Voters, suspensions: Suspensions) -> BookDays:
     return BookDays(first + rows, (0.5 + margins).clip(0, 1))
 
 
-def days_ahead(voters: Voters, after: np.datetime64, count: int) -> Days:
+def days_ahead(weights: CalendarWeights, after: np.datetime64, count: int) -> Days:
     """The book's next days, as its holdings' calendars expect them."""
     alike: dict[object, tuple[PriceSeries, float]] = {}
-    for series, size in _daily(voters):
+    for series, size in _daily(weights):
         week = series.exchange or frozenset(weekdays(series.days[-WEEK_MEMORY:]).tolist())
         example, total = alike.get(week, (series, 0.0))
         alike[week] = example, total + size
@@ -123,6 +123,6 @@ def days_ahead(voters: Voters, after: np.datetime64, count: int) -> Days:
     return ahead
 
 
-def _daily(voters: Voters) -> Voters:
+def _daily(weights: CalendarWeights) -> CalendarWeights:
     """A series that is not priced daily has no say, unless none is."""
-    return [voter for voter in voters if is_daily(voter[0])] or voters
+    return [(series, size) for series, size in weights if is_daily(series)] or weights

@@ -26,7 +26,7 @@ from regimerisk.models.books.history.unseen import unseen_notes
 from regimerisk.models.books.portfolio import Portfolio
 from regimerisk.models.books.sessions import (
     OLDEST_SHARE,
-    Voters,
+    CalendarWeights,
     book_days,
     calendar_weights,
     possible_days,
@@ -52,20 +52,20 @@ class HistoryBuilder:
     def histories(self, portfolio: Portfolio) -> list[tuple[FactorHistory, float]]:
         """With the weight of each one's forecast. The first is on the book's own days."""
         valuation = portfolio.valuation
-        voters = _weights_or_refusal(valuation)
+        weights = _weights_or_refusal(valuation)
         suspensions = Suspensions(valuation.rates.prices, valuation.as_of, _HOLE)
         if self._first and self._first[1].as_of == valuation.as_of:
             suspensions = self._first[1]
-        possible = possible_days(voters, suspensions)
-        weights: dict[bytes, tuple[PriceSeries, float]] = {}
+        possible = possible_days(weights, suspensions)
+        calendars: dict[bytes, tuple[PriceSeries, float]] = {}
         for days, weight in [(possible.agreed, 0.0), *possible.readings()]:
-            calendar = _calendar(days, voters, suspensions, self.proxies, self.fewest_days)
-            calendar, so_far = weights.get(calendar.days.tobytes(), (calendar, 0.0))
-            weights[calendar.days.tobytes()] = calendar, so_far + weight
+            calendar = _calendar(days, weights, suspensions, self.proxies, self.fewest_days)
+            calendar, so_far = calendars.get(calendar.days.tobytes(), (calendar, 0.0))
+            calendars[calendar.days.tobytes()] = calendar, so_far + weight
         histories = []
-        for calendar, weight in weights.values():
+        for calendar, weight in calendars.values():
             history = self._history(portfolio, calendar, suspensions)
-            notes = tuple(_notes(history, voters, valuation.as_of))
+            notes = tuple(_notes(history, weights, valuation.as_of))
             histories.append((replace(history, notes=notes), weight))
         self._first = self._first or (histories[0][0], suspensions)
         return histories
@@ -146,18 +146,18 @@ def factor_history(
     return HistoryBuilder(proxies, fewest_days).histories(Portfolio(valuation))[0][0]
 
 
-def _weights_or_refusal(valuation: Valuation) -> Voters:
-    voters = calendar_weights(valuation)
-    if not voters and len(valuation.measured) < len(valuation.positions):
+def _weights_or_refusal(valuation: Valuation) -> CalendarWeights:
+    weights = calendar_weights(valuation)
+    if not weights and len(valuation.measured) < len(valuation.positions):
         left_out = (each for each in valuation.positions if each.treatment == "left_out")
         reasons = listed(f"{each.symbol_as_written} ({each.reason})" for each in left_out)
         raise InputError(f"all but the book's cash is left out: {reasons}")
     longest = max(valuation.rates.prices.values(), key=lambda series: len(series.closes))
-    return voters or [(longest, 1.0)]
+    return weights or [(longest, 1.0)]
 
 
-def _on_days(days: Days, voters: Voters) -> PriceSeries:
-    exchanges = {series.exchange for series, _ in voters}
+def _on_days(days: Days, weights: CalendarWeights) -> PriceSeries:
+    exchanges = {series.exchange for series, _ in weights}
     closes = pd.Series(1.0, pd.DatetimeIndex(days.astype("datetime64[us]")))
     return PriceSeries(
         "the book", closes, exchange=exchanges.pop() if len(exchanges) == 1 else None
@@ -166,7 +166,7 @@ def _on_days(days: Days, voters: Voters) -> PriceSeries:
 
 def _calendar(
     days: Days,
-    voters: Voters,
+    weights: CalendarWeights,
     suspensions: Suspensions,
     proxies: Mapping[str, str],
     fewest_days: int,
@@ -174,28 +174,28 @@ def _calendar(
     """The book's own days, after those of a proxy if one is named or the book is too young."""
     prices = suspensions.prices
     if len(days) < 2:
-        days = max((series.days for series, _ in voters), key=len)
+        days = max((series.days for series, _ in weights), key=len)
     named = [
         (prices[proxies[each.symbol]], size)
-        for each, size in voters
+        for each, size in weights
         if proxies.get(each.symbol) in prices
     ]
-    if sum(size for _, size in named) >= OLDEST_SHARE * sum(size for _, size in voters):
+    if sum(size for _, size in named) >= OLDEST_SHARE * sum(size for _, size in weights):
         earlier = book_days(named, suspensions)
         days = np.append(earlier[earlier < days[0]], days)
-    calendar = _on_days(days, voters)
+    calendar = _on_days(days, weights)
     if np.count_nonzero(~calendar.follows_gap) > fewest_days:
         return calendar
-    own = log_returns_on(max(voters, key=lambda voter: voter[1])[0], calendar)
+    own = log_returns_on(max(weights, key=lambda pair: pair[1])[0], calendar)
 
     def merit(series: PriceSeries) -> tuple[bool, float]:
         is_enough = np.count_nonzero(series.days < days[0]) + len(days) > fewest_days
         return bool(is_enough), Proxy(series.symbol, log_returns_on(series, calendar)).fit(own)
 
-    for candidates in (prices.of_kind("index").values(), [series for series, _ in voters]):
+    for candidates in (prices.of_kind("index").values(), [series for series, _ in weights]):
         if older := [each for each in candidates if len(each.days) and each.days[0] < days[0]]:
             earlier = max(older, key=merit).days
-            return _on_days(np.append(earlier[earlier < days[0]], days), voters)
+            return _on_days(np.append(earlier[earlier < days[0]], days), weights)
     return calendar
 
 
@@ -249,14 +249,14 @@ def _fill(
     return histories
 
 
-def _notes(history: FactorHistory, voters: Voters, as_of: np.datetime64) -> Iterator[str]:
+def _notes(history: FactorHistory, weights: CalendarWeights, as_of: np.datetime64) -> Iterator[str]:
     days = history.calendar.days
     codes = sorted({column.currency for column in history.columns})
     legs = (leg for code in codes for leg in history.rates.legs(code))
     starts = {series.symbol: series.days[0] for series, _ in legs}
     if late := [f"{symbol} ({day})" for symbol, day in starts.items() if day > days[0] + 7]:
         yield f"Exchange rates are held still before they start: {listed(late)}."
-    if sparse := [series.symbol for series, _ in voters if not is_daily(series)]:
+    if sparse := [series.symbol for series, _ in weights if not is_daily(series)]:
         yield f"Not priced daily, so their daily risk is rough: {listed(sparse)}."
     if gaps := int(history.calendar.follows_gap.sum()):
         yield f"Long gaps in the book's prices, whose moves count only in the worst days: {gaps:,}."
