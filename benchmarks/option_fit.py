@@ -12,8 +12,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from cboe_positions import STRATEGIES, load_prices, positions
-from scipy.optimize import least_squares
+from scipy.optimize import least_squares, minimize
 from scipy.special import ndtr
+from scipy.stats import t as student
 
 from regimerisk.models.instruments.carry import DEFAULT_DIVIDEND_YIELD
 from regimerisk.models.markets.prices import Prices
@@ -87,6 +88,28 @@ def errors(held: pd.DataFrame, skew: Skew, constants: np.ndarray, shift: float =
     return held["outcome"] - pnl / (cover + held["options"] * before)
 
 
+def error_sizes(held: pd.DataFrame, skew: Skew, constants: np.ndarray) -> list[float]:
+    """The error as if all were the volatility's, and then as the volatility's and the forward's.
+
+    The two parts are the likeliest under Student's t, as the product draws them. A third, constant
+    part takes up the indices' rounding and dividends.
+    """
+    missed = errors(held, skew, constants)
+    vegas = (errors(held, skew, constants, 0.01) - errors(held, skew, constants, -0.01)) / 0.02
+    raised = errors(held.assign(next_spot=1.0001 * held["next_spot"]), skew, constants)
+    deltas = (raised - missed) / 1e-4 + held["shares"] * held["next_spot"] / held["spot"]
+    a_day = constants[0] * held["vix"] / np.sqrt(252)
+    slopes = np.column_stack([vegas, deltas * a_day, np.full(len(held), 1e-3)])
+    freedom = 5
+
+    def misfit(sizes: np.ndarray) -> float:
+        scales = np.sqrt(slopes**2 @ sizes**2 * (freedom - 2) / freedom)
+        return -student.logpdf(missed, freedom, scale=scales).sum()
+
+    parts = np.abs(minimize(misfit, [0.1, 0.1, 0.1], method="Nelder-Mead").x[:2])
+    return [np.sqrt(np.mean(missed**2) / np.mean(vegas**2)), *parts]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("market_data", type=Path)
@@ -99,11 +122,10 @@ def main() -> None:
         bounds=([0.5, 0, 1], [1.2, 2, 300]),
         loss="soft_l1",
     ).x
-    slopes = (errors(held, skew, fit, 0.01) - errors(held, skew, fit, -0.01)) / 0.02
-    passing = np.sqrt(np.mean(errors(held, skew, fit) ** 2) / np.mean(slopes**2))
     names = ("tilt", "curvature", "AT_THE_MONEY", "response", "TENOR_OFFSET_DAYS", "passing_error")
+    names += ("VOLATILITY_ERROR", "FORWARD_ERROR")
     print("| Constant | Fit |\n|---|---|")
-    for name, value in zip(names, [*skew, *fit, passing], strict=True):
+    for name, value in zip(names, [*skew, *fit, *error_sizes(held, skew, fit)], strict=True):
         print(f"| {name} | {value:.3f} |")
 
 

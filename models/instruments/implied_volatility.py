@@ -45,6 +45,13 @@ class Behaviour(NamedTuple):
 
 OF_THE_MARKET = Behaviour(0.86, tilt=-0.42, curvature=1.11, passing_error=0.08, lasting_error=0.0)
 """As benchmarks/option_fit.py prints it, with `AT_THE_MONEY` and `TENOR_OFFSET_DAYS`."""
+VOLATILITY_ERROR = 0.05
+FORWARD_ERROR = 0.17
+"""The two parts of `passing_error` for options on the market itself, from the same script.
+
+Their prices imply a forward that strays from the underlying's close, by this share of a day's
+deviation. Deep in the money, where volatility hardly matters, that is all the error there is.
+"""
 UNRELATED = Behaviour(0.0, tilt=0.0, curvature=0.5, passing_error=0.0, lasting_error=0.06)
 AT_THE_MONEY = 0.86
 """A month's volatility at the money over the volatility index, which takes in the skew."""
@@ -69,7 +76,8 @@ _NOISE_DEVIATION = 0.01
 class ImpliedVolatility:
     behaviour: Behaviour
     index: Factor
-    residual: Factor
+    residuals: tuple[Factor, ...]
+    """The volatility's and then, for an option on the market itself, the forward's."""
     reports: Reports
     month: float
     """The estimate at the money, for a month of ordinary days."""
@@ -91,6 +99,11 @@ class ImpliedVolatility:
         """In a month's log volatility, from the residual factor's moves over so many sessions."""
         passing = self.behaviour.passing_error / math.sqrt(max(sessions, 1))
         return residuals / _NOISE_DEVIATION * math.hypot(passing, self.behaviour.lasting_error)
+
+    def forward_errors(self, residuals: FloatArray, sessions: int) -> FloatArray:
+        """In the log of the forward. It does not grow with the horizon."""
+        deviation = FORWARD_ERROR * self.month / math.sqrt(_SESSIONS_A_YEAR * max(sessions, 1))
+        return residuals / _NOISE_DEVIATION * deviation
 
     def along_skew(self, at_the_money: FloatArray, logs: FloatArray, years: float) -> FloatArray:
         """The volatility at a strike. `logs` are of the strike over the forward price."""
@@ -116,7 +129,8 @@ def implied_volatility(series: PriceSeries, market: MarketData, currency: str) -
     else:
         recent, usual = _realised(series, market.day)
         month, basis = math.sqrt(recent * usual), f"the returns of {series.symbol}"
-    if series.symbol in VOLATILITY_INDICES or series.record.kind == "index":
+    is_market = series.symbol in VOLATILITY_INDICES or series.record.kind == "index"
+    if is_market:
         likeness = 1.0
     else:
         likeness = _UNKNOWN_LIKENESS if index is None else _likeness(series, index, market.day)
@@ -124,11 +138,14 @@ def implied_volatility(series: PriceSeries, market: MarketData, currency: str) -
     behaviour = Behaviour._make(low + likeness * (high - low) for low, high in pairs)
     # What the market explains of a variance goes with the square of the correlation.
     behaviour = behaviour._replace(response=OF_THE_MARKET.response * likeness**2)
-    moving, noise = index or _index_from_returns(series), _noise(series)
+    moving, noises = index or _index_from_returns(series), [_volatility_noise(series)]
+    if is_market:
+        behaviour = behaviour._replace(passing_error=VOLATILITY_ERROR)
+        noises.append(_forward_noise(series))
     return ImpliedVolatility(
         behaviour,
         Factor(moving.symbol, "volatility", moving),
-        Factor(noise.symbol, "residual", noise),
+        tuple(Factor(noise.symbol, "residual", noise) for noise in noises),
         reports,
         month,
         usual,
@@ -178,11 +195,21 @@ def _index_from_returns(series: PriceSeries) -> PriceSeries:
 
 
 @once_a_series
-def _noise(series: PriceSeries) -> PriceSeries:
+def _volatility_noise(series: PriceSeries) -> PriceSeries:
+    return _noise(f"{series.symbol} pricing error", series, 0)
+
+
+@once_a_series
+def _forward_noise(series: PriceSeries) -> PriceSeries:
+    return _noise(f"{series.symbol} forward error", series, _NOISE_DAYS // 2)
+
+
+def _noise(name: str, series: PriceSeries, offset: int) -> PriceSeries:
     """Moves that are drawn, as no series shows them. The symbol and the date fix each draw."""
-    places = (series.days.astype(np.int64) + zlib.crc32(series.symbol.encode())) % _NOISE_DAYS
+    first = zlib.crc32(series.symbol.encode()) + offset
+    places = (series.days.astype(np.int64) + first) % _NOISE_DAYS
     levels = _NOISE_DEVIATION * np.cumsum(_draws()[places])
-    return derived(f"{series.symbol} pricing error", series, levels)
+    return derived(name, series, levels)
 
 
 @cache

@@ -82,6 +82,10 @@ class Instrument(ABC):
     def slopes(self) -> Mapping[str, float]:
         """By factor: the P&L of a small move, over that move."""
 
+    def with_volatility_times(self, multiple: float) -> "Instrument":
+        """One whose `pnl` also holds that change in its own implied volatility, if it has one."""
+        return self
+
 
 class Quote(NamedTuple):
     """A price that was stated for an instrument, by a holdings file or by a source."""

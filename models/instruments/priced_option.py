@@ -1,5 +1,6 @@
 """Listed options, revalued in full as their underlying, their volatility and the date move."""
 
+import copy
 import datetime as dt
 import math
 from functools import cached_property
@@ -41,6 +42,7 @@ class PricedOption(Instrument):
     """`spot` is in the shares of the quote's day, as the strike is. `volatility` is the implied."""
 
     name = "option"
+    _volatility_multiple = 1.0
 
     def __init__(self, terms: Option, market: MarketData) -> None:
         if terms.underlying == "^VIX":
@@ -77,9 +79,13 @@ class PricedOption(Instrument):
         if expiry <= end:
             prices = self._payoffs(self._spots(scenarios.moves(underlying, expiry), expiry))
         else:
-            index, residual = (scenarios.moves(factor.name) for factor in self.factors[1:])
-            prices = self._revalued(scenarios.moves(underlying), index, residual, end)
+            prices = self._revalued([scenarios.moves(each.name) for each in self.factors], end)
         return self._terms.multiplier * (prices - self.price)
+
+    def with_volatility_times(self, multiple: float) -> Instrument:
+        shocked = copy.copy(self)
+        shocked._volatility_multiple = multiple
+        return shocked
 
     def sensitivities(self) -> Sensitivities:
         """At a fixed implied volatility, as brokers state them."""
@@ -109,8 +115,8 @@ class PricedOption(Instrument):
         if not self._is_live:
             return {self.factors[0].name: 0.0}
         step = _STEP / 10
-        returns, index, residual = np.hstack([np.eye(3), -np.eye(3)]) * step
-        up, down = self._revalued(returns, index, residual, self._day).reshape(2, 3)
+        steps = step * np.eye(len(self.factors))
+        up, down = self._revalued(list(np.hstack([steps, -steps])), self._day).reshape(2, -1)
         slopes = self._terms.multiplier * (up - down) / (2 * step)
         return dict(zip((factor.name for factor in self.factors), slopes.tolist(), strict=True))
 
@@ -127,7 +133,7 @@ class PricedOption(Instrument):
 
     def _set_volatility(self, market: MarketData) -> None:
         self._implied = implied = implied_volatility(self._series, market, self.currency)
-        self.factors += (implied.index, implied.residual)
+        self.factors += (implied.index, *implied.residuals)
         self._estimate = implied.estimate(self._days_left(self._day))
         quote = market.quote
         solved = quote and self._solve(quote)
@@ -164,11 +170,13 @@ class PricedOption(Instrument):
             return None
         return float(brentq(excess, lowest, highest, xtol=1e-10))
 
-    def _revalued(
-        self, returns: FloatArray, index: FloatArray, residual: FloatArray, day: dt.date
-    ) -> FloatArray:
-        """Prices on a day before expiry."""
-        errors = self._implied.errors(residual, int(np.busday_count(self._day, day)))
+    def _revalued(self, moves: list[FloatArray], day: dt.date) -> FloatArray:
+        """Prices on a day before expiry, from the moves of each of its factors."""
+        returns, index, residual, *of_forward = moves
+        sessions = int(np.busday_count(self._day, day))
+        if of_forward:
+            returns = returns + self._implied.forward_errors(of_forward[0], sessions)
+        errors = self._implied.errors(residual, sessions)
         change = self._implied.log_change(self._days_left(day), index, errors)
         return self._prices(self._spots(returns, day), self._level * np.exp(change), day)
 
@@ -187,7 +195,8 @@ class PricedOption(Instrument):
         logs = np.log(self._terms.strike / spots) - (self.rate - self.dividend_yield) * years
         ordinary = self._implied.along_skew(at_the_money, logs, years)
         reports = self._scale**2 * self._implied.reports.variance_between(day, self._terms.expiry)
-        return np.sqrt(ordinary**2 + reports / years).clip(*_VOLATILITY_RANGE)
+        volatilities = self._volatility_multiple * np.sqrt(ordinary**2 + reports / years)
+        return volatilities.clip(*_VOLATILITY_RANGE)
 
     def _at(self, spots: FloatArray, volatilities: FloatArray, day: dt.date) -> FloatArray:
         prices: FloatArray = option_prices(

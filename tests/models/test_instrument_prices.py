@@ -121,9 +121,19 @@ def test_an_options_price_and_greeks_are_quantlibs(style, tolerance, right, stri
     assert greeks.theta == pytest.approx(100 * (aged - price), rel=2 * tolerance)
 
 
+@pytest.mark.parametrize("days", [1, 14])
+def test_deep_in_the_money_an_option_on_the_market_still_has_an_error(days):
+    put = built(option(strike=140.0, days=30, style="european"))
+    sessions = np.busday_count(TODAY, after(days))
+    one_deviation = 0.01 * math.sqrt(sessions)
+    still, strayed = put.pnl(Moves(after(days), {"SPY forward error": [0, one_deviation]}))
+    a_days_move = 100 * 100.0 * 0.86 * 0.25 / math.sqrt(252)
+    assert still - strayed == pytest.approx(0.17 * a_days_move, rel=0.01)
+
+
 def wild_moves(instrument, days):
     random = np.random.default_rng(1)
-    sizes = zip(instrument.factors, (0.3, 0.8, 0.05), strict=True)
+    sizes = zip(instrument.factors, (0.3, 0.8, 0.05, 0.0), strict=True)
     return Moves(after(days), {each.name: size * random.normal(size=500) for each, size in sizes})
 
 
