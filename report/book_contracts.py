@@ -63,8 +63,8 @@ def sensitivities_table(book: "BookRisk", most: int = MOST_CONTRACTS) -> Table:
 
 
 def grid_table(book: "BookRisk") -> Table:
-    """The market's moves go across, and the volatility index's down."""
-    title = f"P&L in {book.currency}, by the underlyings' move (across) and the volatility index's"
+    """The market's moves go across, and the implied volatilities' down."""
+    title = f"P&L in {book.currency}, by the underlyings' move (across) and the volatilities'"
     if book.grid.empty:
         return Table(title, (), [])
     grid = book.grid.pivot_table("profit", "volatility_move", "market_move", dropna=False)
@@ -72,7 +72,7 @@ def grid_table(book: "BookRisk") -> Table:
         (f"{move:+.0%}", *(amount(profit, book) for profit in profits))
         for move, profits in grid.iterrows()
     ]
-    return Table(title, ("volatility index", *(f"{move:+.0%}" for move in grid.columns)), rows)
+    return Table(title, ("implied volatility", *(f"{move:+.0%}" for move in grid.columns)), rows)
 
 
 def remarks(book: "BookRisk", most: int = MOST_REMARKS) -> list[str]:

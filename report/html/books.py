@@ -160,7 +160,7 @@ def _contracts(book: BookRisk) -> list[Block]:
     grid = book_contracts.grid_table(book)
     note = (
         "The options' underlyings move at once, and other prices follow by their betas. +50% takes "
-        "the VIX from 20 to 30; a long-dated option's volatility, or a stock's, moves less."
+        "an option's own implied volatility from 20% to 30%, whatever its expiry."
     )
     blocks: list[Block] = [
         Table(figures.title, figures.columns, figures.rows, book_contracts.MEANINGS),

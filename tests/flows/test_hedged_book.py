@@ -67,6 +67,6 @@ def test_a_hedged_book_over_three_nights(cli, tmp_path, monkeypatch):
     rows = json.loads(cli("book", book, "--show=holdings", "--format=json").out)
     assert [row["market_value"] for row in rows] == pytest.approx(held["market_value"].tolist())
     screen = cli("book", book).out
-    assert "DV01" in screen and "volatility index" in screen
+    assert "DV01" in screen and "implied volatility" in screen
     cli("run", "--replay", cli.value("SELECT arg_max(run_id, started_at) FROM runs"))
     assert yahoo.urls == []

@@ -1,5 +1,6 @@
 """A book's P&L by a move of its market and a move of its implied volatilities."""
 
+import copy
 from itertools import product
 
 import numpy as np
@@ -18,7 +19,8 @@ VOLATILITY_MOVES = (-0.25, 0.0, 0.25, 0.5, 1.0)
 def pnl_grid(portfolio: Portfolio, history: FactorHistory) -> pd.DataFrame:
     """As `BookRisk.grid`. The market is the options' underlyings, weighted by their exposures.
 
-    Every price moves by its beta to that market. Yields and exchange rates stay still.
+    Every price moves by its beta to that market. Each option's volatility follows its skew, and
+    then changes by the stated share of itself. Yields and exchange rates stay still.
     """
     is_volatility = history.kinds == "volatility"
     sizes = np.zeros(len(history.columns))
@@ -36,8 +38,22 @@ def pnl_grid(portfolio: Portfolio, history: FactorHistory) -> pd.DataFrame:
         betas = blend_of_days(market[:, None], np.ones(1), np.ones(len(market))) @ returns
     except FitError:  # a history too short for betas
         return grid_table()
+    moves = np.zeros((len(MARKET_MOVES), len(sizes)))
+    moves[:, prices] = log_moves_of(np.outer(MARKET_MOVES, betas))
+    profits = np.column_stack(
+        [
+            _with_volatilities_times(portfolio, 1 + move).instant_pnl(moves)
+            for move in VOLATILITY_MOVES
+        ]
+    )
     cells = np.array(list(product(MARKET_MOVES, VOLATILITY_MOVES)))
-    moves = np.zeros((len(cells), len(sizes)))
-    moves[:, prices] = log_moves_of(np.outer(cells[:, 0], betas))
-    moves[:, is_volatility] = np.log1p(cells[:, 1:])
-    return grid_table(np.column_stack((cells, portfolio.instant_pnl(moves))).tolist())
+    return grid_table(np.column_stack((cells, profits.ravel())).tolist())
+
+
+def _with_volatilities_times(portfolio: Portfolio, multiple: float) -> Portfolio:
+    shocked = copy.copy(portfolio)
+    shocked.contracts = [
+        each._replace(instrument=each.instrument.with_volatility_times(multiple))
+        for each in portfolio.contracts
+    ]
+    return shocked

@@ -1,6 +1,7 @@
 """Books with options, futures and bonds, held positions, and trades."""
 
 import datetime as dt
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -206,10 +207,20 @@ def test_shocks_name_yields_and_volatilities():
     put = measured({PUT: 1}, shocks={"fear": {"^VIX": 0.5, "^GSPC": -0.1}})
     grid = put.grid.set_index(["market_move", "volatility_move"])["profit"]
     assert grid[0.0, 0.0] == pytest.approx(0, abs=1e-6)
-    assert stress(put, "fear") == pytest.approx(grid[-0.1, 0.5])
+    assert stress(put, "fear") > grid[-0.1, 0.0]
     assert grid[-0.1, 0.5] > grid[-0.1, 0.0] > 0
     with pytest.raises(ValueError, match="100 basis points"):
         BookSettings(file="f", shocks={"^TNX": 1})
+
+
+@pytest.mark.parametrize("symbol", [PUT, "A260320P00100000"])
+def test_the_grid_moves_an_options_own_volatility(symbol):
+    result = measured({symbol: 1})
+    grid = result.grid.set_index(["market_move", "volatility_move"])["profit"]
+    held = result.positions.iloc[0]
+    percent = float(re.search(r"implied volatility of (\d+)%", held.to_json())[1])
+    slope = (grid[0.0, 0.25] - grid[0.0, -0.25]) / (2 * 0.25 * percent)
+    assert slope == pytest.approx(held["vega"], rel=0.05)
 
 
 def test_a_book_of_bills_earns_more_than_it_risks():
