@@ -79,8 +79,8 @@ class BookRisk:
     (the first session that may hold the report), days_ahead (1 is by the book's next close), chance
     (that this session holds it), deviation_amount (the standard deviation of its P&L)."""
     grid: pd.DataFrame = field(default_factory=grid_table)
-    """market_move, volatility_move, profit: the P&L if the options' underlyings and volatility
-    indices changed at once by those fractions of themselves. Empty for a book with no option."""
+    """market_move, volatility_move, profit: the P&L if the options' underlyings and implied
+    volatilities changed at once by those fractions of themselves. Empty with no option."""
 
     @property
     def doubts(self) -> list[str]:
