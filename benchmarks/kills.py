@@ -11,7 +11,7 @@ from pathlib import Path
 from processes import REGIMERISK, clean_environment, measure
 
 from regimerisk.cli.hosting.server import local_server
-from regimerisk.report.comparison import differences
+from regimerisk.report.history.comparison import differences
 from regimerisk.sql.warehouse import open_for_reading
 
 KILLS = 20

@@ -17,7 +17,7 @@ import pandas as pd
 from processes import measure, trivial_flow
 
 from regimerisk.data.symbols import DEFAULT_INDICES, DEFAULT_STOCKS
-from regimerisk.report.comparison import differences
+from regimerisk.report.history.comparison import differences
 from regimerisk.sql.warehouse import open_for_reading
 
 NIGHTS = 10

@@ -106,7 +106,7 @@ def book(
     if show or form is not Format.table:
         _print_part(results, show or "risk", form)
     else:
-        from regimerisk.report.book_trades import book_summary
+        from regimerisk.report.book.trades import book_summary
 
         print_summary(book_summary(results, trades, options.var_limit))
 
@@ -155,8 +155,8 @@ def _chosen_book(
 
 
 def _print_part(results: "list[BookRisk]", part: Part, form: Format) -> None:
-    from regimerisk.report.book_trades import full_table
-    from regimerisk.report.books import doubt_words
+    from regimerisk.report.book.trades import full_table
+    from regimerisk.report.book.words import doubt_words
 
     table = full_table(results, part).astype(object)
     print_rows(list(table), table.where(table.notna(), None).to_numpy().tolist(), form)

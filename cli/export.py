@@ -28,8 +28,8 @@ def export(
 ) -> None:
     """Write a run as a folder of Parquet or CSV files, or as one workbook."""
     from regimerisk.config.loading import resolve_home
-    from regimerisk.report.export import export_format, export_run, free_name
-    from regimerisk.report.runs import resolve_run
+    from regimerisk.report.exports.export import export_format, export_run, free_name
+    from regimerisk.report.history.runs import resolve_run
     from regimerisk.sql.warehouse import open_for_reading
 
     folder = resolve_home(home)

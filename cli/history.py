@@ -29,8 +29,8 @@ def compare(
 ) -> None:
     """Show what changed between two runs: data, config, code, books and metrics."""
     from regimerisk.config.loading import resolve_home
-    from regimerisk.report.changes import MOST_ROWS, Change, changes
-    from regimerisk.report.runs import resolve_run
+    from regimerisk.report.history.changes import MOST_ROWS, Change, changes
+    from regimerisk.report.history.runs import resolve_run
     from regimerisk.sql.warehouse import open_for_reading
 
     with open_for_reading(resolve_home(home)) as database:

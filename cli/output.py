@@ -13,7 +13,7 @@ from decimal import Decimal
 from enum import StrEnum
 from typing import TYPE_CHECKING, Any
 
-from regimerisk.report.spreadsheet import spreadsheet_text
+from regimerisk.report.exports.spreadsheet import spreadsheet_text
 from regimerisk.report.tables import Bullets, without_controls
 
 if TYPE_CHECKING:

@@ -20,8 +20,8 @@ def report(
 ) -> None:
     """Write a run's HTML report, by default the latest run's, and print its path."""
     from regimerisk.config.loading import resolve_home
+    from regimerisk.report.history.runs import resolve_run
     from regimerisk.report.html.writing import write_report
-    from regimerisk.report.runs import resolve_run
     from regimerisk.sql.warehouse import open_for_reading
 
     folder = resolve_home(home)

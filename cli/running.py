@@ -86,7 +86,7 @@ def run(
     """Ingest, validate, calibrate, backtest and store. Prices come from Yahoo by default."""
     from regimerisk.config.loading import resolve_home
     from regimerisk.data.earnings_file import read_earnings
-    from regimerisk.tasks.book_inputs import read_books
+    from regimerisk.tasks.inputs.book_inputs import read_books
     from regimerisk.tasks.plan import make_plan
 
     folder = resolve_home(home)
@@ -231,7 +231,7 @@ def _run_flow(home: Path, name: str, parameters: dict[str, Any]) -> None:
 
 def _replay(home: Path, text: str, config: str | None) -> None:
     from regimerisk.cli.hosting.session import call_flow
-    from regimerisk.report.comparison import differences
+    from regimerisk.report.history.comparison import differences
     from regimerisk.sql.warehouse import open_for_reading
     from regimerisk.tasks.replay import past_plan
 

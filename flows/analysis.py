@@ -7,19 +7,19 @@ from prefect.utilities.annotations import quote
 from regimerisk.sql.results import retire_stored_parts, run_forecasts
 from regimerisk.sql.runs import Run
 from regimerisk.sql.securities import store_securities
-from regimerisk.tasks.books import measure_books
-from regimerisk.tasks.compute import backtest_var, calibrate, rebalance
-from regimerisk.tasks.earnings_forecasts import keep_earnings_effects
-from regimerisk.tasks.jobs import Jobs, make_jobs
+from regimerisk.tasks.computing.books import measure_books
+from regimerisk.tasks.computing.compute import backtest_var, calibrate, rebalance
+from regimerisk.tasks.computing.earnings_forecasts import keep_earnings_effects
+from regimerisk.tasks.computing.jobs import Jobs, make_jobs
+from regimerisk.tasks.computing.pre_open import keep_pre_open, submit_pre_open
+from regimerisk.tasks.computing.regimes import call_regimes
+from regimerisk.tasks.computing.strategy_jobs import with_headline_forecasts
+from regimerisk.tasks.computing.workers import Submit, batches, open_workers
+from regimerisk.tasks.inputs.snapshot import Snapshot
+from regimerisk.tasks.inputs.validate import Market, validate
 from regimerisk.tasks.plan import Plan
-from regimerisk.tasks.pre_open import keep_pre_open, submit_pre_open
-from regimerisk.tasks.regimes import call_regimes
-from regimerisk.tasks.snapshot import Snapshot
+from regimerisk.tasks.results.store import store_backtests, store_metrics, store_results
 from regimerisk.tasks.stage import say
-from regimerisk.tasks.store import store_backtests, store_metrics, store_results
-from regimerisk.tasks.strategy_jobs import with_headline_forecasts
-from regimerisk.tasks.validate import Market, validate
-from regimerisk.tasks.workers import Submit, batches, open_workers
 
 
 def analyse(run: Run, plan: Plan, snapshot: Snapshot, full: bool) -> Market:

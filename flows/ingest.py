@@ -9,13 +9,13 @@ from regimerisk.config.settings import DataSettings, Settings
 from regimerisk.data.securities import check_securities
 from regimerisk.sql.prices import newest_load
 from regimerisk.sql.warehouse import open_for_writing
-from regimerisk.tasks.conflicts import reconcile
-from regimerisk.tasks.ingest import Ingested
+from regimerisk.tasks.inputs.conflicts import reconcile
+from regimerisk.tasks.inputs.ingest import Ingested
+from regimerisk.tasks.inputs.loads import read_files, store_load
+from regimerisk.tasks.inputs.snapshot import take_snapshot
+from regimerisk.tasks.inputs.validate import judge_prices, why_none_is_usable
 from regimerisk.tasks.lifecycle import open_run
-from regimerisk.tasks.loads import read_files, store_load
-from regimerisk.tasks.snapshot import take_snapshot
 from regimerisk.tasks.stage import say
-from regimerisk.tasks.validate import judge_prices, why_none_is_usable
 
 
 def ingest_files(

@@ -9,18 +9,18 @@ from prefect.utilities.annotations import quote
 from regimerisk.config.loading import resolve_home
 from regimerisk.config.settings import Source
 from regimerisk.flows.analysis import analyse
-from regimerisk.tasks.alerts import raise_alerts
-from regimerisk.tasks.artifacts import publish_artifacts
-from regimerisk.tasks.book_inputs import read_books
-from regimerisk.tasks.book_record import keep_record
-from regimerisk.tasks.earnings import load_earnings
+from regimerisk.tasks.computing.reuse import overtaking_run, reuse_identical_run
+from regimerisk.tasks.inputs.book_inputs import read_books
+from regimerisk.tasks.inputs.earnings import load_earnings
+from regimerisk.tasks.inputs.needs import ingest_with_needs
+from regimerisk.tasks.inputs.quotes import with_quotes
+from regimerisk.tasks.inputs.snapshot import take_snapshot
 from regimerisk.tasks.lifecycle import open_run
-from regimerisk.tasks.needs import ingest_with_needs
 from regimerisk.tasks.plan import make_plan
-from regimerisk.tasks.quotes import with_quotes
-from regimerisk.tasks.report import save_report
-from regimerisk.tasks.reuse import overtaking_run, reuse_identical_run
-from regimerisk.tasks.snapshot import take_snapshot
+from regimerisk.tasks.results.alerts import raise_alerts
+from regimerisk.tasks.results.artifacts import publish_artifacts
+from regimerisk.tasks.results.book_record import keep_record
+from regimerisk.tasks.results.report import save_report
 
 
 def _run_name() -> str:

@@ -4,10 +4,10 @@ from prefect import flow
 
 from regimerisk.config.loading import resolve_home
 from regimerisk.flows.analysis import analyse
+from regimerisk.tasks.inputs.snapshot import recover_snapshot
 from regimerisk.tasks.lifecycle import open_run
 from regimerisk.tasks.replay import past_plan
-from regimerisk.tasks.report import save_report
-from regimerisk.tasks.snapshot import recover_snapshot
+from regimerisk.tasks.results.report import save_report
 
 
 @flow(name="regimerisk-replay", flow_run_name="replay {past_run}", persist_result=False)

@@ -10,14 +10,14 @@ from pydantic import Field
 from regimerisk.config.loading import resolve_home
 from regimerisk.config.settings import Source
 from regimerisk.models.registry import STUDIES
-from regimerisk.tasks.artifacts import publish_artifacts
-from regimerisk.tasks.ingest import all_stored, ingest
+from regimerisk.tasks.computing.study import run_study, store_study
+from regimerisk.tasks.inputs.ingest import all_stored, ingest
+from regimerisk.tasks.inputs.snapshot import take_snapshot
+from regimerisk.tasks.inputs.validate import NO_MARKET, validate
 from regimerisk.tasks.lifecycle import open_run
 from regimerisk.tasks.plan import make_study_plan
-from regimerisk.tasks.report import save_report
-from regimerisk.tasks.snapshot import take_snapshot
-from regimerisk.tasks.study import run_study, store_study
-from regimerisk.tasks.validate import NO_MARKET, validate
+from regimerisk.tasks.results.artifacts import publish_artifacts
+from regimerisk.tasks.results.report import save_report
 
 
 @flow(name="regimerisk-study", flow_run_name="study {name}", persist_result=False)

@@ -4,12 +4,12 @@ import re
 
 from regimerisk.data.symbols import is_index
 from regimerisk.models.backtests.verdict import is_failing
-from regimerisk.report.books import book_notes, book_tables, book_title
-from regimerisk.report.facts import Facts
-from regimerisk.report.stored_books import THE_BOOKS, stored_books
+from regimerisk.report.book.stored import THE_BOOKS, stored_books
+from regimerisk.report.book.words import book_notes, book_tables, book_title
+from regimerisk.report.morning.facts import Facts
+from regimerisk.report.morning.trades import plans
 from regimerisk.report.summary import THE_REST, summarise, verdict_counts
 from regimerisk.report.tables import Bullets, Table, percent, without_controls
-from regimerisk.report.trades import plans
 from regimerisk.sql.warehouse import Database
 
 MOST_ROWS = 200

@@ -6,7 +6,7 @@ from html import escape
 from itertools import groupby
 
 from regimerisk.data.symbols import is_index
-from regimerisk.report.calls import daily_regimes
+from regimerisk.report.morning.calls import daily_regimes
 from regimerisk.sql.warehouse import Database
 
 MOST_PANELS = 6

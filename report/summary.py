@@ -2,17 +2,17 @@
 
 from dataclasses import dataclass
 
-from regimerisk.report.currencies import (
+from regimerisk.report.history.every_origin import backtest_columns
+from regimerisk.report.morning.currencies import (
     conversion_warnings,
     portfolio_currency_notes,
     universe_currency,
 )
-from regimerisk.report.every_origin import backtest_columns
-from regimerisk.report.facts import HEADLINE_CELLS, Facts
-from regimerisk.report.morning import MorningNote, morning_note
-from regimerisk.report.notes import run_notes
+from regimerisk.report.morning.facts import HEADLINE_CELLS, Facts
+from regimerisk.report.morning.note import MorningNote, morning_note
+from regimerisk.report.morning.notes import run_notes
+from regimerisk.report.morning.timing import TIMING_PROMISE, timed_strategies
 from regimerisk.report.tables import Table, interval, level, percent, ratio, shortened
-from regimerisk.report.timing import TIMING_PROMISE, timed_strategies
 from regimerisk.sql.warehouse import Database
 
 _CONSTANT = "drawdown if constant"

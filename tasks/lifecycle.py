@@ -10,8 +10,8 @@ from threadpoolctl import threadpool_limits
 from regimerisk.config.settings import AlertSettings
 from regimerisk.sql.runs import Run, recorded_run
 from regimerisk.sql.warehouse import Warehouse, open_for_writing
-from regimerisk.tasks.alerts import announce_alerts
 from regimerisk.tasks.plan import code_version
+from regimerisk.tasks.results.alerts import announce_alerts
 from regimerisk.tasks.stage import say
 
 

@@ -20,7 +20,7 @@ from regimerisk.models.portfolio.interface import Strategy
 from regimerisk.models.registry import RISK_MODELS, STRATEGIES, STUDIES, Registry
 from regimerisk.models.risk.interface import RiskModel
 from regimerisk.models.studies.interface import Study
-from regimerisk.tasks.book_inputs import with_books
+from regimerisk.tasks.inputs.book_inputs import with_books
 
 _PACKAGES = ("config", "data", "flows", "models", "sql", "tasks")
 

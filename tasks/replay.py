@@ -7,7 +7,7 @@ from regimerisk.config.errors import InputError
 from regimerisk.config.loading import load_settings
 from regimerisk.config.options import parse_options
 from regimerisk.config.settings import Settings
-from regimerisk.report.runs import resolve_run
+from regimerisk.report.history.runs import resolve_run
 from regimerisk.sql.warehouse import open_for_reading
 from regimerisk.tasks.plan import Plan
 

@@ -3,13 +3,13 @@
 from typing import Any
 
 from regimerisk.models.books.result import BookRisk
-from regimerisk.report import book_contracts
-from regimerisk.report import books as words
-from regimerisk.report.books import amount, at_headline, cell_name, headline_risk, known, share
-from regimerisk.report.facts import Facts, judged
+from regimerisk.report.book import contracts as book_contracts
+from regimerisk.report.book import words
+from regimerisk.report.book.stored import THE_BOOKS, StoredBook
+from regimerisk.report.book.words import amount, at_headline, cell_name, headline_risk, known, share
 from regimerisk.report.html.charts import BLUE, GREY, VERMILION, compact, label
 from regimerisk.report.html.page import Block, Bullets, Chart, Columns, Section, Table, Text
-from regimerisk.report.stored_books import THE_BOOKS, StoredBook
+from regimerisk.report.morning.facts import Facts, judged
 from regimerisk.report.tables import counted, shortened
 
 _MOST_SECTIONS = 12

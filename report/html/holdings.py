@@ -5,12 +5,12 @@ from itertools import groupby
 from typing import Any
 
 from regimerisk.models.markets.market import CASH
-from regimerisk.report.facts import Facts
 from regimerisk.report.html.charts import PALETTE, line
 from regimerisk.report.html.page import Block, Chart, Columns, Section, Table, Text
 from regimerisk.report.html.strategies import universes
+from regimerisk.report.morning.facts import Facts
+from regimerisk.report.morning.trades import Plan, plans
 from regimerisk.report.tables import percent
-from regimerisk.report.trades import Plan, plans
 
 _MOST_NAMED = 100  # among more assets, a few names would cover little of the chart
 _MOST_DECISIONS = 400

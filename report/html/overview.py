@@ -1,9 +1,9 @@
 """The first screen, which is the morning note, and the table of figures behind it."""
 
-from regimerisk.report.actions import soundness
-from regimerisk.report.facts import MOST_ROWS, Facts, judged
 from regimerisk.report.html.page import Block, Cards, Columns, Section, Table, Text
-from regimerisk.report.morning import age, morning_note
+from regimerisk.report.morning.actions import soundness
+from regimerisk.report.morning.facts import MOST_ROWS, Facts, judged
+from regimerisk.report.morning.note import age, morning_note
 from regimerisk.report.tables import joined, level, percent, ratio
 
 _TERMS = "VaR is the loss that should seldom be exceeded, and ES the average loss when it is."

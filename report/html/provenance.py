@@ -2,10 +2,10 @@
 
 import json
 
-from regimerisk.report.actions import stale_series
-from regimerisk.report.facts import Facts
 from regimerisk.report.html.page import Bullets, Columns, Section, Table, Text, Tone
-from regimerisk.report.notes import data_notes
+from regimerisk.report.morning.actions import stale_series
+from regimerisk.report.morning.facts import Facts
+from regimerisk.report.morning.notes import data_notes
 from regimerisk.report.summary import prices_held
 from regimerisk.report.tables import shortened
 

@@ -5,11 +5,11 @@ from itertools import groupby
 from typing import Any
 
 from regimerisk.models.regime_names import regime_name
-from regimerisk.report.calls import daily_regimes
-from regimerisk.report.facts import MOST_DAYS, MOST_ROWS, Facts
 from regimerisk.report.html.charts import BLUE, ORANGE, compact, line
 from regimerisk.report.html.page import Block, Chart, Section, Table
 from regimerisk.report.html.scorecards import indistinct_models, scorecards
+from regimerisk.report.morning.calls import daily_regimes
+from regimerisk.report.morning.facts import MOST_DAYS, MOST_ROWS, Facts
 from regimerisk.report.tables import percent
 
 _YEAR = 252

@@ -3,13 +3,13 @@
 from typing import Any
 
 from regimerisk.models.backtests.verdict import COUNT_LEVEL, STRICT_LEVEL
-from regimerisk.report.currencies import conversion_warnings, portfolio_currency_notes
-from regimerisk.report.every_origin import backtest_columns, have_every_origin
-from regimerisk.report.facts import MOST_DAYS, MOST_ROWS, Facts, judged
+from regimerisk.report.history.every_origin import backtest_columns, have_every_origin
 from regimerisk.report.html.charts import BLACK, BLUE, GREY, VERMILION, line, points
 from regimerisk.report.html.overview import pre_open_table, risk_table
 from regimerisk.report.html.page import Block, Bullets, Chart, Columns, Section, Table, Text
-from regimerisk.report.notes import fit_notes
+from regimerisk.report.morning.currencies import conversion_warnings, portfolio_currency_notes
+from regimerisk.report.morning.facts import MOST_DAYS, MOST_ROWS, Facts, judged
+from regimerisk.report.morning.notes import fit_notes
 from regimerisk.report.summary import verdict_counts
 from regimerisk.report.tables import level, percent, shortened
 

@@ -1,8 +1,8 @@
 """How telling each model's regimes have been, and what followed them."""
 
 from regimerisk.models.regime_names import CALL
-from regimerisk.report.facts import MOST_ROWS, Facts
 from regimerisk.report.html.page import Table, Text
+from regimerisk.report.morning.facts import MOST_ROWS, Facts
 from regimerisk.report.tables import percent, ratio
 
 _ORDER = "ORDER BY list_position($2, symbol), list_position($3, model)"

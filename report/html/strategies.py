@@ -1,12 +1,12 @@
 """How each strategy did after costs."""
 
-from regimerisk.report.currencies import conversion_warnings, universe_currency
-from regimerisk.report.facts import Facts
 from regimerisk.report.html.charts import line
 from regimerisk.report.html.page import Block, Bullets, Chart, Section, Table, Text
-from regimerisk.report.notes import SURVIVORSHIP, strategy_notes
+from regimerisk.report.morning.currencies import conversion_warnings, universe_currency
+from regimerisk.report.morning.facts import Facts
+from regimerisk.report.morning.notes import SURVIVORSHIP, strategy_notes
+from regimerisk.report.morning.timing import TIMING_PROMISE, timed_strategies
 from regimerisk.report.tables import interval, percent, ratio, shortened
-from regimerisk.report.timing import TIMING_PROMISE, timed_strategies
 
 _MOST_POINTS = 700
 

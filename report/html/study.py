@@ -7,11 +7,11 @@ import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from regimerisk.report.facts import Facts
 from regimerisk.report.html import charts
 from regimerisk.report.html.page import Block, Bullets, Chart, Columns, Page, Section, Table, Text
 from regimerisk.report.html.provenance import findings
 from regimerisk.report.html.study_guides import GUIDES, Group, Guide
+from regimerisk.report.morning.facts import Facts
 from regimerisk.sql.warehouse import Database
 
 _MOST_POINTS = 100_000  # of all the lines of a page, which keeps it under 10 MB

@@ -6,8 +6,6 @@ from contextlib import suppress
 from pathlib import Path
 
 from regimerisk.config.errors import InputError
-from regimerisk.report.actions import soundness
-from regimerisk.report.facts import Facts
 from regimerisk.report.html.books import book_sections
 from regimerisk.report.html.holdings import holdings, what_to_trade
 from regimerisk.report.html.overview import overview
@@ -18,6 +16,8 @@ from regimerisk.report.html.render import render
 from regimerisk.report.html.risk import outlook, ranking, violations
 from regimerisk.report.html.strategies import strategies
 from regimerisk.report.html.study import study_page
+from regimerisk.report.morning.actions import soundness
+from regimerisk.report.morning.facts import Facts
 from regimerisk.sql.warehouse import Database, open_for_reading
 
 __all__ = ["write_report"]

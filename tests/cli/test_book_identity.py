@@ -9,7 +9,7 @@ from regimerisk.data.remembered import recall
 from regimerisk.sql import prices as price_store
 from regimerisk.sql.books import _BOOK, book_json
 from regimerisk.sql.warehouse import open_for_writing
-from regimerisk.tasks.book_inputs import read_books
+from regimerisk.tasks.inputs.book_inputs import read_books
 from regimerisk.tasks.plan import make_plan
 
 CONFIG = '[risk]\nmodels = ["ewma"]\nwindow = 250\nhorizons = [1]\n'

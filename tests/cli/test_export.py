@@ -13,7 +13,7 @@ import pytest
 from openpyxl import load_workbook
 from python_calamine import CalamineWorkbook
 
-from regimerisk.report import export, workbook
+from regimerisk.report.exports import export, workbook
 from regimerisk.sql.runs import recorded_run
 from regimerisk.sql.warehouse import open_for_writing
 

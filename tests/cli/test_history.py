@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from regimerisk.cli.main import main
-from regimerisk.report.changes import MOST_ROWS, changes
+from regimerisk.report.history.changes import MOST_ROWS, changes
 from regimerisk.sql.prices import record_inputs, store_prices
 from regimerisk.sql.runs import recorded_run, update_run
 from regimerisk.sql.schema import public_views

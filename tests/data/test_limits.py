@@ -19,10 +19,10 @@ from regimerisk.config.settings import FileSettings
 from regimerisk.data.files import read_prices
 from regimerisk.data.holdings import sheets
 from regimerisk.data.limits import HOLDINGS
+from regimerisk.report.exports.spreadsheet import spreadsheet_text
 from regimerisk.report.html.page import Page, Section, Text
 from regimerisk.report.html.render import render
 from regimerisk.report.markdown import escape
-from regimerisk.report.spreadsheet import spreadsheet_text
 
 STEERING = "\x1b\x07\x9b\u202e\u2066"
 

@@ -5,7 +5,7 @@ import pytest
 from regimerisk.config.errors import InputError
 from regimerisk.config.settings import Settings
 from regimerisk.data.files import read_prices
-from regimerisk.tasks.loads import read_files
+from regimerisk.tasks.inputs.loads import read_files
 
 DAYS = pd.bdate_range("2023-03-01", periods=30).strftime("%Y-%m-%d")
 CLOSES = (40 * np.exp(np.random.default_rng(0).normal(0, 0.01, 30).cumsum())).round(2)

@@ -18,7 +18,7 @@ from regimerisk.sql.alerts import record_failed_runs
 from regimerisk.sql.runs import Run, recorded_run
 from regimerisk.sql.securities import store_given
 from regimerisk.sql.warehouse import open_for_writing
-from regimerisk.tasks.alert_rules import stale_alerts
+from regimerisk.tasks.results.alert_rules import stale_alerts
 
 pytestmark = pytest.mark.xdist_group("flows")
 
@@ -130,7 +130,7 @@ def test_staleness_follows_the_series_own_week(tmp_path, monkeypatch):
         days = pd.bdate_range(first, last, freq="C", weekmask=[int(day) for day in week])
         return price_frame(pd.DataFrame({"symbol": symbols[0], "date": days, "close": days.day}))
 
-    monkeypatch.setattr("regimerisk.tasks.alert_rules.stored_prices", stored_prices)
+    monkeypatch.setattr("regimerisk.tasks.results.alert_rules.stored_prices", stored_prices)
     with open_for_writing(tmp_path) as warehouse:
         for symbol in ("COIN", "GULF", "WEST"):
             query = "INSERT INTO store.run_inputs VALUES ('r', 'file', ?, '2019-01-02', ?, 1, 0)"

@@ -6,9 +6,9 @@ import pytest
 from fake_yahoo import FakeYahoo
 
 from regimerisk.data.calendars import exchange
-from regimerisk.report.comparison import differences
+from regimerisk.report.history.comparison import differences
 from regimerisk.sql.warehouse import open_for_reading
-from regimerisk.tasks.book_inputs import book_options
+from regimerisk.tasks.inputs.book_inputs import book_options
 from regimerisk.tasks.plan import make_plan
 
 SMALL = """

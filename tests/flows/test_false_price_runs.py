@@ -9,7 +9,7 @@ from fake_yahoo import FakeYahoo
 from made_up_rates import made_late, misprinted, stock_and_rate
 
 from regimerisk.data.calendars import sessions_between
-from regimerisk.report.comparison import differences
+from regimerisk.report.history.comparison import differences
 from regimerisk.sql.warehouse import open_for_reading
 
 DAYS = pd.bdate_range(end="2024-10-17", periods=330)

@@ -19,7 +19,7 @@ import os, resource, shutil, signal, sys
 import great_expectations, regimerisk.flows.pipeline
 from regimerisk.cli.main import main
 from regimerisk.flows import analysis, pipeline
-from regimerisk.tasks import store
+from regimerisk.tasks.results import store
 
 def die(*arguments, **keywords):
     os.kill(os.getpid(), signal.SIGKILL)

@@ -10,9 +10,9 @@ from fake_yahoo import FakeYahoo
 
 from regimerisk.data.calendars import sessions_between
 from regimerisk.data.symbols import DEFAULT_SYMBOLS
-from regimerisk.report.comparison import differences
+from regimerisk.report.history.comparison import differences
 from regimerisk.sql.warehouse import open_for_reading
-from regimerisk.tasks import ingest
+from regimerisk.tasks.inputs import ingest
 
 pytestmark = [pytest.mark.usefixtures("prefect_server"), pytest.mark.xdist_group("live")]
 

@@ -3,7 +3,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from regimerisk.report.comparison import differences
+from regimerisk.report.history.comparison import differences
 from regimerisk.report.markdown import pages
 from regimerisk.sql.warehouse import open_for_reading, open_for_writing
 

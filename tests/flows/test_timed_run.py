@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from regimerisk.report.comparison import differences
+from regimerisk.report.history.comparison import differences
 from regimerisk.sql.warehouse import open_for_writing
 
 

@@ -9,11 +9,11 @@ from openpyxl import load_workbook
 from stored_book import GROUPS, LARGEST, N_HELD, NAME, store_book
 
 from regimerisk.cli.output import print_summary
-from regimerisk.report.books import book_tables
-from regimerisk.report.facts import Facts
+from regimerisk.report.book.stored import stored_books
+from regimerisk.report.book.words import book_tables
 from regimerisk.report.html.overview import overview
 from regimerisk.report.markdown import pages
-from regimerisk.report.stored_books import stored_books
+from regimerisk.report.morning.facts import Facts
 from regimerisk.report.summary import summarise
 from regimerisk.sql.warehouse import open_for_reading, open_for_writing
 

@@ -5,7 +5,7 @@ from regimerisk.config.settings import RiskSettings
 from regimerisk.report.summary import summarise
 from regimerisk.sql.runs import Run
 from regimerisk.sql.warehouse import open_for_writing
-from regimerisk.tasks.book_alerts import book_alerts
+from regimerisk.tasks.results.book_alerts import book_alerts
 
 
 def test_a_pre_open_var_leads_the_note_and_may_pass_the_limit_alone(tmp_path, capsys):

@@ -7,8 +7,8 @@ from playwright.sync_api import sync_playwright
 from prefect.artifacts import Artifact
 from stored_book import GROUPS, LARGEST, NAME, store_book
 
-from regimerisk.report.facts import Facts
 from regimerisk.report.html.holdings import holdings
+from regimerisk.report.morning.facts import Facts
 from regimerisk.sql.warehouse import open_for_reading, open_for_writing
 
 pytestmark = [pytest.mark.usefixtures("prefect_server"), pytest.mark.xdist_group("flows")]

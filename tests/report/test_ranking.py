@@ -5,9 +5,9 @@ import json
 import pandas as pd
 import pytest
 
-from regimerisk.report.facts import Facts
 from regimerisk.report.html.page import Text
 from regimerisk.report.html.risk import ranking
+from regimerisk.report.morning.facts import Facts
 from regimerisk.sql.runs import recorded_run
 from regimerisk.sql.warehouse import open_for_writing
 

@@ -17,7 +17,7 @@ from regimerisk.report.html.study_guides import GUIDES
 from regimerisk.report.summary import summarise
 from regimerisk.sql.runs import recorded_run
 from regimerisk.sql.warehouse import open_for_writing
-from regimerisk.tasks.study import store_study
+from regimerisk.tasks.computing.study import store_study
 
 HOSTILE = "</script><img src=x onerror=alert(1)>&amp;"
 KINDS = ("lines", "log_lines", "steps", "points", "heatmap")

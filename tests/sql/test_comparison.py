@@ -3,8 +3,8 @@
 import duckdb
 import pytest
 
-from regimerisk.report import comparison
-from regimerisk.report.comparison import NOT_RESULTS, Difference, differences
+from regimerisk.report.history import comparison
+from regimerisk.report.history.comparison import NOT_RESULTS, Difference, differences
 from regimerisk.sql.schema import View, public_views
 from regimerisk.sql.warehouse import Database, open_for_writing
 

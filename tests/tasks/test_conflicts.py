@@ -9,10 +9,10 @@ from regimerisk.data.validation import validate as validate_at_once
 from regimerisk.sql import prices as price_store
 from regimerisk.sql.results import adopt_results
 from regimerisk.sql.warehouse import open_for_writing
-from regimerisk.tasks.ingest import Ingested
+from regimerisk.tasks.inputs.ingest import Ingested
+from regimerisk.tasks.inputs.snapshot import take_snapshot
+from regimerisk.tasks.inputs.validate import validate
 from regimerisk.tasks.lifecycle import open_run
-from regimerisk.tasks.snapshot import take_snapshot
-from regimerisk.tasks.validate import validate
 
 DAYS = pd.bdate_range("2020-01-01", periods=100)
 CLOSE = (100 * np.exp(np.random.default_rng(0).normal(0, 0.01, 100).cumsum())).round(4)

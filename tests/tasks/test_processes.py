@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from regimerisk.config.errors import FitError, RegimeriskError
-from regimerisk.tasks import processes
+from regimerisk.tasks.computing import processes
 
 
 def test_queued_work_goes_to_another_process_which_reports_back(monkeypatch):
@@ -56,7 +56,7 @@ def test_works_that_share_a_trip_are_counted_and_blamed_by_name():
 ORPHANING = """
 import os, threading, time
 from contextvars import copy_context
-from regimerisk.tasks import processes
+from regimerisk.tasks.computing import processes
 
 class Own:
     def __call__(self, progress):

@@ -11,8 +11,8 @@ from regimerisk.sql.fetches import record_fetches, stalest_first
 from regimerisk.sql.prices import stored_prices
 from regimerisk.sql.runs import recorded_run
 from regimerisk.sql.warehouse import open_for_writing
-from regimerisk.tasks.conflicts import reconcile
-from regimerisk.tasks.loads import store_load
+from regimerisk.tasks.inputs.conflicts import reconcile
+from regimerisk.tasks.inputs.loads import store_load
 
 COLUMNS = ["high", "low", "close", "adj_close", "volume"]
 

@@ -16,13 +16,13 @@ from regimerisk.models.markets.securities import Event, Security
 from regimerisk.sql.pruning import remove_runs
 from regimerisk.sql.securities import given_securities, stated_securities, store_securities
 from regimerisk.sql.warehouse import open_for_reading, open_for_writing
-from regimerisk.tasks.ingest import Ingested
+from regimerisk.tasks.computing.reuse import reuse_identical_run
+from regimerisk.tasks.inputs.ingest import Ingested
+from regimerisk.tasks.inputs.loads import store_load
+from regimerisk.tasks.inputs.snapshot import recover_snapshot, take_snapshot
+from regimerisk.tasks.inputs.validate import usable_prices
 from regimerisk.tasks.lifecycle import open_run
-from regimerisk.tasks.loads import store_load
 from regimerisk.tasks.plan import Plan
-from regimerisk.tasks.reuse import reuse_identical_run
-from regimerisk.tasks.snapshot import recover_snapshot, take_snapshot
-from regimerisk.tasks.validate import usable_prices
 
 
 def sessions(calendar, first="2021-01-01", last="2021-12-31"):

@@ -5,8 +5,8 @@ from regimerisk.config.settings import PortfolioSettings
 from regimerisk.models.markets.prices import Prices
 from regimerisk.models.portfolio import CASH, MaxSharpe
 from regimerisk.models.portfolio.engine.universe import build_universe, market_of
-from regimerisk.tasks import compute
-from regimerisk.tasks.strategy_jobs import StrategyJob
+from regimerisk.tasks.computing import compute
+from regimerisk.tasks.computing.strategy_jobs import StrategyJob
 
 
 def cash(backtest):

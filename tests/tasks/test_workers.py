@@ -1,7 +1,7 @@
 import pytest
 
 from regimerisk.config.settings import ComputeSettings
-from regimerisk.tasks.workers import batches
+from regimerisk.tasks.computing.workers import batches
 
 
 @pytest.mark.parametrize(

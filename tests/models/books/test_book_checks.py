@@ -16,7 +16,7 @@ from regimerisk.models.books.valuation import value_book
 from regimerisk.models.markets.prices import Prices, PriceSeries
 from regimerisk.models.markets.securities import Event, from_symbol
 from regimerisk.models.registry import RISK_MODELS
-from regimerisk.report.books import book_headline, limit_words
+from regimerisk.report.book.words import book_headline, limit_words
 
 DAYS = pd.bdate_range("2023-01-02", periods=300)
 TODAY = DAYS[-1].date()

@@ -23,9 +23,9 @@ from regimerisk.models.notebook.report_dates import with_report_dates
 from regimerisk.models.registry import RISK_MODELS
 from regimerisk.models.shock_tables import PROBABILITIES
 from regimerisk.models.volatility.reactions import reaction_table
-from regimerisk.report.books import book_tables, earnings_words, outlook_words
+from regimerisk.report.book.stored import stored_books
+from regimerisk.report.book.words import book_tables, earnings_words, outlook_words
 from regimerisk.report.html.books import _section
-from regimerisk.report.stored_books import stored_books
 from regimerisk.sql.books import store_book_risk
 from regimerisk.sql.runs import recorded_run
 from regimerisk.sql.warehouse import open_for_writing

@@ -13,7 +13,7 @@ from regimerisk.models.risk.models.ewma import Ewma
 from regimerisk.models.risk.models.gjr_garch import GjrGarch
 from regimerisk.models.risk.parts.simulation import Simulated
 from regimerisk.models.shock_tables import SCORES
-from regimerisk.report.comparison import differences
+from regimerisk.report.history.comparison import differences
 from regimerisk.sql.pruning import remove_runs
 from regimerisk.sql.results import store_forecasts
 from regimerisk.sql.warehouse import open_for_writing

@@ -1,0 +1,1 @@
+"""Past runs: their list, and what differs between two of them."""

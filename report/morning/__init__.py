@@ -1,0 +1,1 @@
+"""The morning note, and the facts of a run from which it is made."""

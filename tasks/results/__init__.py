@@ -1,0 +1,1 @@
+"""What a run leaves: stored results, the live record, alerts, artifacts and the report."""
