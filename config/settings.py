@@ -350,10 +350,60 @@ class BookSettings(BookReading):
     var_limit: float | None = Field(
         None,
         gt=0,
-        description="An amount. VaR above it, at the shortest horizon and the smallest tail, "
-        "raises an alert.",
+        description="An amount. VaR above it, at the limits' horizon and tail, raises an alert.",
         examples=[50_000],
     )
+    var_limit_share: float | None = Field(
+        None,
+        gt=0,
+        le=1,
+        description="A limit on VaR as a fraction of the book's value. That of UCITS is 0.2.",
+        examples=[0.2],
+    )
+    var_limit_multiple: float | None = Field(
+        None,
+        gt=0,
+        description="A limit on VaR as a multiple of the benchmark's. That of UCITS is 2.",
+        examples=[2],
+    )
+    limit_horizon_days: int | None = Field(
+        None,
+        ge=1,
+        le=250,
+        description="The horizon of the limits. By default the shortest; that of UCITS is 20.",
+        examples=[20],
+    )
+    limit_tail_probability: float | None = Field(
+        None,
+        ge=0.001,
+        lt=0.5,
+        description="The tail of the limits. By default the smallest; that of UCITS is 0.01.",
+        examples=[0.01],
+    )
+    benchmark: str | None = Field(
+        None,
+        min_length=1,
+        description="The series that relative VaR, tracking error and beta are measured against.",
+        examples=["^GSPC"],
+    )
+    hedges: tuple[Annotated[str, Field(min_length=1)], ...] | None = Field(
+        None,
+        description="Symbols to try as hedges. By default the stored indices' funds and futures, "
+        "and the largest holdings.",
+        examples=[["SPY", "QQQ"]],
+    )
+
+    @model_validator(mode="after")
+    def _limits_are_whole(self) -> Self:
+        if self.var_limit_multiple and not self.benchmark:
+            raise ValueError("var_limit_multiple needs a benchmark, whose VaR it multiplies")
+        has_limit = self.var_limit or self.var_limit_share or self.var_limit_multiple
+        if (self.limit_horizon_days or self.limit_tail_probability) and not has_limit:
+            raise ValueError(
+                "limit_horizon_days and limit_tail_probability need a limit: set var_limit, "
+                "var_limit_share or var_limit_multiple"
+            )
+        return self
 
     @field_validator("shocks", mode="before")
     @classmethod

@@ -11,6 +11,7 @@ from pydantic import TypeAdapter
 from regimerisk.models.books.book import Book, Held, LastNight
 from regimerisk.models.books.needs import underlyings
 from regimerisk.models.books.result import BookRisk
+from regimerisk.sql.last_night import last_run
 from regimerisk.sql.results import store_parts
 from regimerisk.sql.runs import Run
 from regimerisk.sql.warehouse import Database
@@ -46,9 +47,14 @@ def after_last_night(database: Database, book: Book, last_dates: Mapping[str, dt
     if not rows:
         return book
     [(run_id, as_of)] = rows
+    earlier = past_books(database, run_id).get(book.name)
+    is_edited = earlier is None or earlier.holdings != book.holdings
     if as_of == tonight:  # a second run on the same closes looks back to the same night
-        earlier = past_books(database, run_id).get(book.name)
-        return replace(book, last_night=earlier.last_night if earlier else None)
+        night = earlier.last_night if earlier else None
+        if is_edited:
+            run = last_run(database, run_id, book.name, is_edited)
+            night = replace(night or LastNight(dt.date.min, {}), run=run)
+        return replace(book, last_night=night)
     positions = database.rows(
         """SELECT symbol, sum(coalesce(stated_quantity, quantity)), sum(quantity),
             any_value(price), any_value(currency), coalesce(any_value(failed), [])
@@ -65,7 +71,8 @@ def after_last_night(database: Database, book: Book, last_dates: Mapping[str, dt
         symbol: Held(stated, quantity, price, unit, tuple(failed))
         for symbol, stated, quantity, price, unit, failed in positions
     }
-    return replace(book, last_night=LastNight(as_of, holdings))
+    run = last_run(database, run_id, book.name, is_edited)
+    return replace(book, last_night=LastNight(as_of, holdings, run))
 
 
 def store_held(run: Run, books: Mapping[str, Book]) -> None:

@@ -78,12 +78,47 @@ class Held(NamedTuple):
     """The names of its checks that failed."""
 
 
+class LastPosition(NamedTuple):
+    """All the rows of one share, contract or currency, as the last run measured them."""
+
+    quantity: float
+    price: float
+    market_value: float
+    var_amount: float
+    """Its component of the headline VaR."""
+
+
+@dataclass(frozen=True)
+class LastRun:
+    """The run that a change in the VaR is measured from, with its headline figures."""
+
+    as_of: dt.date
+    currency: str
+    model: str
+    horizon_days: int
+    tail_probability: float
+    var_amount: float
+    earnings_var_amount: float
+    positions: Mapping[str, LastPosition]
+    newest_date: dt.date
+    """Of all the closes that it had."""
+    earlier_dates: Mapping[str, dt.date] = field(default_factory=dict)
+    """The last close of each series that ended before that."""
+    reporting: tuple[str, ...] = ()
+    """The stocks that were to report within the horizon."""
+    is_edited: bool = True
+    """Whether the book's holdings have been written otherwise since."""
+
+
 @dataclass(frozen=True)
 class LastNight:
     """The same book at the newest earlier close that a run measured."""
 
     as_of: dt.date
+    """The earliest date of all, if the book has been measured only at tonight's close."""
     holdings: Mapping[str, Held]
+    run: LastRun | None = None
+    """Of that night, or of tonight's close if the book has been edited since a run on it."""
 
 
 @dataclass(frozen=True)

@@ -57,6 +57,7 @@ def measure_book(
     *,
     backtest: bool = True,
     backtest_days: int | None = None,
+    hedges: bool = False,
 ) -> BookRisk:
     """The book's risk at the newest of `prices`. The backtest changes no other number.
 
@@ -123,6 +124,7 @@ class PreparedBook:
         backtest: bool = False,
         backtest_days: int | None = None,
         stress: bool = True,
+        shocks: Mapping[str, Mapping[str, float]] | None = None,
     ) -> BookRisk:
         """After the `trades`, if any. Without `stress`, that table and the grid have no rows."""
         forecasts = self._forecasts(trades)
@@ -145,7 +147,7 @@ class PreparedBook:
                     "proxy history."
                 )
         risk = risk_table(figures, main.pre_open_var(), settings, main.ahead, tests)
-        shocks = self._shocks
+        shocks = self._shocks if shocks is None else shocks
         table, left_out = stress_table(portfolio, history, held if stress else {}, settings, shocks)
         positions = positions_table(portfolio, history)
         sizes = np.array([each.exposure for each in valuation.positions])

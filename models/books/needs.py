@@ -29,10 +29,13 @@ def symbols_needed(
         terms = holding.terms
         units.append(terms.currency if terms else None)
         symbols += series_needed(terms) if terms else []
+    if options and options.benchmark:
+        units.append(_own_unit(Holding(options.benchmark, options.benchmark), securities))
     currencies = sorted({traded_as(main_unit(unit)[0]) for unit in units if unit})
     if len(currencies) > 1:
         symbols += [rate_symbol(currency) for currency in currencies if currency != DOLLAR]
     if options:
+        symbols += [options.benchmark] if options.benchmark else []
         symbols += options.proxies.values()
         symbols += [symbol for shock in options.shocks.values() for symbol in shock]
     return list(dict.fromkeys(symbols))

@@ -9,6 +9,8 @@ import pandas as pd
 from regimerisk.models.books.checks import Check, Status
 from regimerisk.models.markets.securities import Security
 
+_CELL = {"horizon_days": "int64", "tail_probability": "float64"}
+
 
 def checks_table(checks: Sequence[Check] = ()) -> pd.DataFrame:
     table = pd.DataFrame(checks, columns=list(Check._fields))
@@ -28,6 +30,27 @@ def earnings_table(rows: Sequence[tuple[object, ...]] = ()) -> pd.DataFrame:
 
 def grid_table(rows: Sequence[tuple[float, float, float]] = ()) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["market_move", "volatility_move", "profit"], dtype=float)
+
+
+def changes_table(rows: Sequence[tuple[str, float, str]] = ()) -> pd.DataFrame:
+    return _typed(rows, cause="str", amount="float64", holdings="str")
+
+
+def hedges_table(rows: Sequence[tuple[str, float, float, float]] = ()) -> pd.DataFrame:
+    return _typed(rows, symbol="str", quantity="float64", var_amount="float64", es_amount="float64")
+
+
+def contributions_table() -> pd.DataFrame:
+    return _typed((), **_CELL, symbol="str", var_amount="float64", es_amount="float64")
+
+
+def limits_table(rows: Sequence[tuple[str, int, float, float, float, bool]] = ()) -> pd.DataFrame:
+    amounts = {"limit_amount": "float64", "var_amount": "float64"}
+    return _typed(rows, name="str", **_CELL, **amounts, passed="bool")
+
+
+def _typed(rows: Sequence[tuple[object, ...]], **kinds: str) -> pd.DataFrame:
+    return pd.DataFrame(rows, columns=list(kinds)).astype(kinds)
 
 
 @dataclass(frozen=True, repr=False)
@@ -53,7 +76,9 @@ class BookRisk:
     """horizon_days, tail_probability, target_date, var_amount, es_amount, and the hypothetical
     backtest's observations, violations and verdict, which are missing if it was not asked for.
     earnings_var_amount is what the coming earnings reports add to var_amount, and
-    pre_open_var_amount is the one-day VaR given the markets that have closed since, if any has."""
+    pre_open_var_amount is the one-day VaR given the markets that have closed since, if any has.
+    NaN with no benchmark: relative_var_amount (of the book less its value held in the benchmark),
+    tracking_error (yearly, a fraction), beta, benchmark_var_amount (of that value held in it)."""
     contributions: pd.DataFrame
     """horizon_days, tail_probability, symbol, var_amount, es_amount. They sum to `risk`."""
     group_contributions: pd.DataFrame
@@ -81,6 +106,17 @@ class BookRisk:
     grid: pd.DataFrame = field(default_factory=grid_table)
     """market_move, volatility_move, profit: the P&L if the options' underlyings and implied
     volatilities changed at once by those fractions of themselves. Empty with no option."""
+    var_changes: pd.DataFrame = field(default_factory=changes_table)
+    """cause (trades, prices, volatility or earnings), amount, holdings (those behind most of it).
+    They sum to the headline VaR less the last run's. Empty with no earlier run."""
+    hedges: pd.DataFrame = field(default_factory=hedges_table)
+    """symbol, quantity (to buy; negative to sell), and the headline var_amount and es_amount after
+    that trade alone. The lowest ES is first."""
+    benchmark: str | None = None
+    relative_contributions: pd.DataFrame = field(default_factory=contributions_table)
+    """As `contributions`, of the positions less the benchmark. They sum to relative_var_amount."""
+    limits: pd.DataFrame = field(default_factory=limits_table)
+    """name, horizon_days, tail_probability, limit_amount, var_amount, passed."""
 
     @property
     def doubts(self) -> list[str]:

@@ -42,6 +42,10 @@ def risk_table(
     return risk.astype(_TESTED).assign(
         earnings_var_amount=np.concatenate([each.earnings_var for each in figures]),
         pre_open_var_amount=np.where(horizons == 1, np.tile(pre_open, len(figures)), np.nan),
+        relative_var_amount=np.nan,
+        tracking_error=np.nan,
+        beta=np.nan,
+        benchmark_var_amount=np.nan,
     )
 
 
