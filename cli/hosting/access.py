@@ -24,9 +24,14 @@ def bypass_proxy_on_loopback() -> None:
     os.environ.update(no_proxy=listed, NO_PROXY=listed)
 
 
+def server_password() -> str | None:
+    """The user:password that `serve` and the desk ask for, if one is set."""
+    return os.environ.get(_SERVER_PASSWORD) or None
+
+
 def share_password() -> None:
     """Before Prefect is imported: give its clients the password that our own server will want."""
-    if password := os.environ.get(_SERVER_PASSWORD):
+    if password := server_password():
         os.environ[_CLIENT_PASSWORD] = password
 
 

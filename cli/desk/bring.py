@@ -1,0 +1,5 @@
+"""Bringing a file of holdings to the desk."""
+
+from fastapi import APIRouter
+
+router = APIRouter()
