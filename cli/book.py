@@ -3,7 +3,6 @@
 import math
 import re
 import sys
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
@@ -26,7 +25,6 @@ from regimerisk.cli.output import Format, print_rows, print_summary, printable
 from regimerisk.config.errors import InputError
 
 if TYPE_CHECKING:
-    from regimerisk.config.settings import BookSettings, Settings
     from regimerisk.models.books.result import BookRisk
 
 Backtest = Literal["recent", "all", "none"]
@@ -75,7 +73,7 @@ def book(
 ) -> None:
     """Show the risk of a book of holdings, from stored prices. No result is stored."""
     from regimerisk.config.loading import load_settings, resolve_home
-    from regimerisk.data.remembered import read_settled
+    from regimerisk.data.chosen_book import chosen_book, read_chosen
 
     if positions and (trade or show):
         raise InputError("--positions shows the file as it is; leave out --trade and --show")
@@ -84,25 +82,25 @@ def book(
         trades[symbol] = trades.get(symbol, 0.0) + quantity
     folder = resolve_home(home)
     settings = load_settings(folder, config, data={"end": end and end.date(), "earnings": earnings})
-    name, options = _chosen_book(file, currency, settings)
+    name, options = chosen_book(file, currency, settings)
     given = file_choices(locals())
     given |= {"currency": currency, "symbols": dict(map(_mapping, mappings or []))}
-    held = read_settled(
+    held = read_chosen(
         folder, name, options, settings, given, keep=remember, afresh=forget, tell=print_note
     )
-    if any(each.queries for each in held.holdings):
-        from regimerisk.cli.book_now import with_stored_answers
-
-        held = with_stored_answers(folder, held)
     if positions:
         from regimerisk.cli.positions import print_positions
 
         print_positions(held, form)
         return
 
-    from regimerisk.cli.book_now import measure_now
+    from regimerisk.data.books_now import backtest_choices, load_book
 
-    results = measure_now(folder, settings, held, options, trades, backtest)
+    loaded = load_book(folder, settings, held, options, trades)
+    tests = backtest_choices(backtest)
+    results = [loaded.measure(**tests)]
+    if trades:
+        results.append(loaded.measure(trades, **tests))
     if show or form is not Format.table:
         _print_part(results, show or "risk", form)
     else:
@@ -129,29 +127,6 @@ def _mapping(text: str) -> tuple[str, str]:
     if not match:
         raise InputError(f"--map {text}: write it as WRITTEN=SYMBOL, such as HAL=HAL.NS")
     return match[1], match[2]
-
-
-def _chosen_book(
-    file: str, currency: str | None, settings: "Settings"
-) -> tuple[str, "BookSettings"]:
-    """A configured book with that file lends its keys; failing that, as in a run, one so named."""
-    from regimerisk.config.options import parse_options
-    from regimerisk.config.settings import BookSettings
-
-    books, path = settings.books, Path(file).expanduser()
-    if file in books and not path.is_file():
-        name, path = file, books[file].file
-    else:
-        same = [name for name in books if books[name].file.resolve() == path.resolve()]
-        if len(same) > 1:
-            raise InputError(f"{file} is the file of the books {', '.join(same)}; give one's name")
-        name = same[0] if same else path.stem
-    if not path.is_file():
-        named = f"; the config's books are {', '.join(books)}" if books else ""
-        raise InputError(f"there is no file {path}{named}")
-    values = (books[name].model_dump() if name in books else {}) | {"file": path}
-    values["currency"] = currency or values.get("currency") or settings.data.currency
-    return name, parse_options(BookSettings, values)
 
 
 def _print_part(results: "list[BookRisk]", part: Part, form: Format) -> None:

@@ -1,21 +1,20 @@
 """Measuring a book from the published warehouse, as a run would, with no Prefect."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from shlex import quote
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from regimerisk.config.errors import InputError
 from regimerisk.config.settings import BookSettings, RiskSettings, Settings
-from regimerisk.data.lookups import with_answers
+from regimerisk.data.chosen_book import chosen_book, read_chosen
 from regimerisk.data.stored import StoredSeries, read_series
 from regimerisk.data.symbols import is_exchange_rate, is_index
 from regimerisk.models.books.book import Book
 from regimerisk.models.books.listings import choose_listings
 from regimerisk.models.books.needs import other_listings, symbols_needed, underlyings
-from regimerisk.models.books.result import BookRisk
 from regimerisk.models.books.trades import with_trades
 from regimerisk.models.books.valuation import listed
 from regimerisk.models.markets.prices import Prices
@@ -25,55 +24,72 @@ from regimerisk.sql.prices import sources_by_symbol
 from regimerisk.sql.quotes import with_stored_quotes
 from regimerisk.sql.warehouse import PUBLISHED_NAME, Database, open_for_reading
 
+if TYPE_CHECKING:
+    from regimerisk.models.books.measure import PreparedBook
+    from regimerisk.models.books.result import BookRisk
+
+__all__ = ["LoadedBook", "backtest_choices", "chosen_book", "load_book", "read_chosen"]
+
 RECENT_DAYS = 1000
 """Four years. Refitting through decades would take as long as all the rest of the command."""
 
 
-def with_stored_answers(home: Path, book: Book) -> Book:
-    """The book with the listings that runs have looked up."""
-    if not (home / PUBLISHED_NAME).exists():
-        return book
-    with open_for_reading(home) as database:
-        return with_answers(database, book)
+Backtest = Literal["recent", "all", "none"]
 
 
-def measure_now(
+@dataclass(frozen=True)
+class LoadedBook:
+    """A book with its stored prices in memory. It no longer needs the warehouse."""
+
+    book: Book
+    options: BookSettings
+    prices: Prices
+    prepared: "PreparedBook"
+    notes: tuple[str, ...]
+    """What a reader must know of its prices."""
+
+    def measure(self, trades: Mapping[str, float] | None = None, **choices: Any) -> "BookRisk":
+        """As `PreparedBook.measure`, with the notes on the prices."""
+        result = self.prepared.measure(trades, **choices)
+        notes, days = list(self.notes), choices.get("backtest_days")
+        if days and (result.risk["observations"] >= days).any():
+            notes.append(
+                f"The backtest is of the last {days:,} days; --backtest all gives a run's."
+            )
+        return replace(result, notes=(*notes, *result.notes))
+
+
+def backtest_choices(backtest: Backtest) -> dict[str, Any]:
+    """The keywords of `measure` for that extent."""
+    days = RECENT_DAYS if backtest == "recent" else None
+    return {"backtest": backtest != "none", "backtest_days": days}
+
+
+def load_book(
     home: Path,
     settings: Settings,
     book: Book,
     options: BookSettings,
-    trades: Mapping[str, float],
-    backtest: str,
-) -> list[BookRisk]:
-    """The book's risk and, if there are trades, its risk after them.
-
-    `backtest` is "recent", "all" or "none".
-    """
+    extra_symbols: Iterable[str] = (),
+) -> LoadedBook:
+    """`extra_symbols` are those that may be traded, if the book does not hold them."""
     with ThreadPoolExecutor(1) as pool:  # the models take as long to import as the prices to read
-        reading = pool.submit(_series_for, home, settings, book, trades, options)
+        reading = pool.submit(_series_for, home, settings, book, list(extra_symbols), options)
         from regimerisk.config.kernels import prepare_kernels
-        from regimerisk.models.books.measure import measure_book, measure_trades
+        from regimerisk.models.books.measure import PreparedBook
         from regimerisk.models.registry import RISK_MODELS
 
         name = (settings.risk.models or RiskSettings().models)[0]
         model = RISK_MODELS.build(name, settings.models.get(name))
         prepare_kernels()
         stored, book = reading.result()
-    given = (stored.prices, model, name, settings.risk, options)
-    days = RECENT_DAYS if backtest == "recent" else None
-    tests: dict[str, Any] = {"backtest": backtest != "none", "backtest_days": days}
-    if trades:
-        results = list(measure_trades(book, trades, *given, **tests))
-    else:
-        results = [measure_book(book, *given, **tests)]
-    notes = _price_notes(book, stored, options)
-    if days and (results[0].risk["observations"] >= days).any():
-        notes.append(f"The backtest is of the last {days:,} days; --backtest all gives a run's.")
-    return [replace(result, notes=(*notes, *result.notes)) for result in results]
+    prepared = PreparedBook(book, stored.prices, model, name, settings.risk, options)
+    notes = tuple(_price_notes(book, stored, options))
+    return LoadedBook(book, options, stored.prices, prepared, notes)
 
 
 def _series_for(
-    home: Path, settings: Settings, book: Book, trades: Mapping[str, float], options: BookSettings
+    home: Path, settings: Settings, book: Book, extra: list[str], options: BookSettings
 ) -> tuple[StoredSeries, Book]:
     """What the book names, the indices that it may borrow from, and rates under any name.
 
@@ -82,6 +98,7 @@ def _series_for(
     """
     if not (home / PUBLISHED_NAME).exists():
         raise InputError(f"no prices are stored in {home} yet. {_advice(options)}")
+    trades = dict.fromkeys(extra, 1.0)
     possible = {*symbols_needed(with_trades(book, trades), options), *other_listings(book)}
     indices = {*settings.data.indices, *(each.index for each in settings.securities.values())}
 
