@@ -24,6 +24,7 @@ _RECENT_WEIGHT = 0.9
 _ROUNDING = 1e-9  # of the gross exposure
 _MIDDLE = ndtr(np.array([-1.5, 1.5]))
 """The two probabilities of `GRID` between which a distribution's width is taken."""
+_SHRUNK_TAIL = 0.1
 _ORIGINS_AT_ONCE = 250
 
 
@@ -64,10 +65,9 @@ def held_forecasts(
         outcomes[rows] = np.where(np.isnan(outcomes[rows]), np.nan, ended)
         rest = pnl - book.past_pnl(horizon) / book.gross
         if np.abs(rest).max() > _ROUNDING:
-            widths = -np.diff(var[rows][:, grid.searchsorted(_MIDDLE)])[:, 0]
             window = _Window(book, market, horizon, settings.window)
             added = window.added(
-                rest, held[horizon].carry / book.gross, origins[rows], widths, grid
+                rest, held[horizon].carry / book.gross, origins[rows], var[rows], grid
             )
             var[rows] = np.minimum.accumulate(var[rows] + added[0], axis=1)
             es[rows] = np.maximum(es[rows] + added[1], var[rows])
@@ -91,14 +91,19 @@ class _Window:
         rest: FloatArray,
         carry: float,
         origins: IntArray,
-        widths: FloatArray,
+        var: FloatArray,
         probabilities: FloatArray,
     ) -> FloatArray:
         """What holding adds to VaR and ES, as origins by probabilities.
 
-        The reference is scaled to the model's `widths`. The `rest` of the P&L is of second order,
-        so all of it but the `carry` is scaled by the variance of the book's market.
+        The reference is scaled to the width of the model's `var`. The `rest` of the P&L is of
+        second order, so all of it but the `carry` is scaled by the variance of the book's market.
+        A period that loses more than the model's quantile of its rank is shrunk to that, or what an
+        option saved in one crash of the window would be taken off a far smaller loss.
         """
+        widths = -np.diff(var[:, probabilities.searchsorted(_MIDDLE)])[:, 0]
+        worst = (np.arange(int(_SHRUNK_TAIL * self.count)) + 0.5) / self.count
+        between = np.array([np.interp(worst, probabilities, row) for row in np.eye(var.shape[1])])
         curvature = (rest - carry) / self.market_variances[: len(rest)]
         shocks, curvatures = (
             sliding_window_view(each.astype(np.float32), self.count)
@@ -109,12 +114,19 @@ class _Window:
         for first in range(0, len(origins), _ORIGINS_AT_ONCE):
             some = slice(first, first + _ORIGINS_AT_ONCE)
             starts = (origins[some] - self.horizon - self.count + 1).clip(0)
-            ordered = np.sort(shocks[starts])
+            order = np.argsort(shocks[starts])
+            ordered = np.take_along_axis(shocks[starts], order, axis=1)
             spans = np.diff(ordered[:, middle])
             scales = (widths[some, None] / np.where(spans > 0, spans, np.inf)).astype(np.float32)
             variances = self.market_variances[origins[some], None].astype(np.float32)
-            held = np.sort(scales * shocks[starts] + variances * curvatures[starts])
-            losses = scales * ordered - held
+            linear = scales * ordered
+            curved = variances * np.take_along_axis(curvatures[starts], order, axis=1)
+            own, allowed = -linear[:, : len(worst)], var[some] @ between
+            is_deeper = (own > allowed) & (allowed > 0)
+            shrinking = np.divide(allowed, own, out=np.ones(own.shape), where=is_deeper)
+            linear[:, : len(worst)] *= shrinking
+            curved[:, : len(worst)] *= shrinking**2
+            losses = linear - np.sort(linear + curved)
             added[0, some] = losses[:, ranks]
             added[1, some] = losses.cumsum(axis=1)[:, ranks] / (ranks + 1)
         return added - carry
