@@ -30,7 +30,7 @@ def escape(text: str) -> str:
 def table_markdown(table: Table) -> str:
     if not table.rows:
         return ""
-    rows = [table.columns, ("---",) * len(table.columns), *table.rows[:MOST_ROWS]]
+    rows = [table.columns, ("---",) * len(table.columns), *table.plain_rows[:MOST_ROWS]]
     lines = [f"### {escape(table.title)}", ""]
     lines += ["| " + " | ".join(map(escape, row)) + " |" for row in rows]
     if len(table.rows) > MOST_ROWS:

@@ -27,14 +27,25 @@ class Bullets:
 
     @property
     def plain_lines(self) -> list[str]:
-        return [line if isinstance(line, str) else line.text for line in self.lines]
+        return [plain(line) for line in self.lines]
 
 
 @dataclass(frozen=True)
 class Table:
+    """A table with no rows is hidden. Pages show `note`, which explains it to a lay reader."""
+
     title: str
-    columns: tuple[str, ...]
-    rows: list[tuple[str, ...]]
+    columns: Sequence[str]
+    rows: Sequence[Sequence[str | Text]]
+    note: str = ""
+
+    @property
+    def plain_rows(self) -> list[list[str]]:
+        return [[plain(cell) for cell in row] for row in self.rows]
+
+
+def plain(text: str | Text) -> str:
+    return text if isinstance(text, str) else text.text
 
 
 def without_controls(text: str) -> str:

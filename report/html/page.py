@@ -5,18 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from regimerisk.report.tables import Bullets as Bullets
+from regimerisk.report.tables import Table as Table
 from regimerisk.report.tables import Text as Text
 from regimerisk.report.tables import Tone as Tone
-
-
-@dataclass(frozen=True)
-class Table:
-    """`note` explains the table to someone who is not a statistician. With no rows it is hidden."""
-
-    title: str
-    columns: Sequence[str]
-    rows: Sequence[Sequence[str | Text]]
-    note: str
 
 
 @dataclass(frozen=True)
@@ -44,20 +35,89 @@ class Columns:
 
 
 @dataclass(frozen=True)
-class Cards:
-    """Short lists in boxes, as many to a row as fit."""
+class Fold:
+    """Blocks that stay behind their title until the reader opens it."""
 
-    cards: Sequence[Bullets]
-    note: str
+    title: str
+    blocks: Sequence["Block"]
 
 
-Block = Text | Bullets | Table | Chart | Columns | Cards
+@dataclass(frozen=True)
+class Figure:
+    """A number in large type, under its label and above a line of detail."""
+
+    label: str
+    value: str
+    unit: str = ""
+    detail: str = ""
+    change: str = ""
+    """What the number was before, and how far it has moved."""
+
+
+@dataclass(frozen=True)
+class Figures:
+    figures: Sequence[Figure]
+
+
+@dataclass(frozen=True)
+class Meter:
+    """How much of a limit is used, where 1 is all of it."""
+
+    used: float
+    label: Text
+
+
+@dataclass(frozen=True)
+class Trend:
+    """Recent values, oldest first, for a small line. With fewer than two, only the label shows."""
+
+    values: Sequence[float]
+    label: str
+
+
+@dataclass(frozen=True)
+class Tile:
+    """A book or a market at a glance. `link` is the address that its title leads to."""
+
+    title: str
+    badge: Text | None = None
+    figure: Figure | None = None
+    trend: Trend | None = None
+    meters: Sequence[Meter] = ()
+    lines: Sequence[str | Text] = ()
+    tone: Tone = ""
+    link: str | None = None
+
+
+@dataclass(frozen=True)
+class Tiles:
+    """As many tiles to a row as fit."""
+
+    tiles: Sequence[Tile]
+
+
+@dataclass(frozen=True)
+class Note:
+    """A paragraph in small type."""
+
+    text: str
+
+
+@dataclass(frozen=True)
+class Banner:
+    """A list in a box of its tone, for what a reader must not miss."""
+
+    bullets: Bullets
+
+
+Block = Text | Note | Bullets | Table | Chart | Columns | Fold | Figures | Meter | Tiles | Banner
 
 
 @dataclass(frozen=True)
 class Section:
     title: str
     blocks: Sequence[Block]
+    is_folded: bool = False
 
 
 @dataclass(frozen=True)

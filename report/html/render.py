@@ -1,17 +1,20 @@
-"""A page as HTML, with its style and scripts inside it."""
+"""Blocks as a fragment of HTML, and a page as one file with its style and scripts inside it."""
 
 import base64
 import hashlib
 import re
 from collections.abc import Sequence
+from functools import cache
 from importlib.resources import files
 
-from jinja2 import Environment, StrictUndefined
+from jinja2 import Environment, FunctionLoader, StrictUndefined
 
 from regimerisk.report.html.charts import figure
-from regimerisk.report.html.page import Page, Table, Text
+from regimerisk.report.html.page import Block, Page, Table, Text, Trend
 from regimerisk.report.tables import without_controls
 
+_MOST_OPEN_ROWS = 12
+_TREND_WIDTH, _TREND_HEIGHT = 100, 40  # the view box of a trend's line in blocks.html
 _NUMBER = re.compile(
     r"-?|no lead|over \d+%|[-+<]?\d[\d.,]*(e[-+]?\d+)?%?( (to|of|±) [-+]?[\d.,]+%?)?( [A-Z]{3})?"
     r"|[-\d.,]+%? \([-\d.,]+ to [-\d.,]+\)"
@@ -20,29 +23,59 @@ _NUMBER = re.compile(
 
 def render(page: Page) -> str:
     """The page's policy lets it run these scripts alone, and request nothing."""
-    scripts = []
+    sections = [section for section in page.sections if section.blocks]
+    body = _templates().get_template("body.html").render(page=page, sections=sections)
+    scripts = [plotly_script(), drawing_script()] if 'class="chart"' in body else []
+    return (
+        _templates()
+        .get_template("page.html")
+        .render(
+            title=without_controls(page.title),
+            style=style_sheet(),
+            body=without_controls(body),
+            scripts=scripts,
+            allowed=" ".join(map(_digest, scripts)) or "'none'",
+        )
+    )
+
+
+def render_blocks(blocks: Sequence[Block]) -> str:
+    """A fragment with no script, handler or inline style. `drawCharts` draws its charts."""
+    return without_controls(_templates().get_template("fragment.html").render(blocks=blocks))
+
+
+def style_sheet() -> str:
+    return _asset("style.css")
+
+
+def drawing_script() -> str:
+    """It defines `drawCharts(root = document)` and calls it once. It needs plotly's script."""
+    return _asset("draw.js")
+
+
+def plotly_script() -> str:
+    return (files("plotly") / "package_data" / "plotly.min.js").read_text("utf-8")
+
+
+@cache
+def _templates() -> Environment:
     environment = Environment(
-        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=FunctionLoader(_asset),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    environment.globals["most_open_rows"] = _MOST_OPEN_ROWS
     environment.filters |= {
         "figure": figure,
         "kind": lambda block: type(block).__name__,
         "text": _text,
         "numeric_columns": _numeric_columns,
+        "trend_points": _trend_points,
     }
-    sections = [section for section in page.sections if section.blocks]
-    body = environment.from_string(_asset("body.html")).render(page=page, sections=sections)
-    if 'class="chart"' in body:
-        library = files("plotly") / "package_data" / "plotly.min.js"
-        scripts = [library.read_text("utf-8"), _asset("draw.js")]
-    return environment.from_string(_asset("page.html")).render(
-        title=without_controls(page.title),
-        style=_asset("style.css"),
-        body=without_controls(body),
-        scripts=scripts,
-        allowed=" ".join(map(_digest, scripts)) or "'none'",
-    )
+    return environment
 
 
 def _asset(name: str) -> str:
@@ -59,6 +92,16 @@ def _text(value: str | Text) -> Text:
 
 def _numeric_columns(table: Table) -> Sequence[bool]:
     return [
-        all(_NUMBER.fullmatch(_text(cell).text) for cell in cells)
-        for cells in zip(*table.rows, strict=True)
+        all(_NUMBER.fullmatch(cell) for cell in cells)
+        for cells in zip(*table.plain_rows, strict=True)
+    ]
+
+
+def _trend_points(trend: Trend) -> list[str]:
+    """The scale includes zero, so that a small change looks small."""
+    low, high = min(0, *trend.values), max(0, *trend.values)
+    step, span = _TREND_WIDTH / (len(trend.values) - 1), (high - low) or 1
+    return [
+        f"{place * step:.1f},{_TREND_HEIGHT * (high - value) / span:.1f}"
+        for place, value in enumerate(trend.values)
     ]

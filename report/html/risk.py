@@ -5,8 +5,8 @@ from typing import Any
 from regimerisk.models.backtests.verdict import COUNT_LEVEL, STRICT_LEVEL
 from regimerisk.report.history.every_origin import backtest_columns, have_every_origin
 from regimerisk.report.html.charts import BLACK, BLUE, GREY, VERMILION, line, points
-from regimerisk.report.html.overview import pre_open_table, risk_table
 from regimerisk.report.html.page import Block, Bullets, Chart, Columns, Section, Table, Text
+from regimerisk.report.html.series import pre_open_table, risk_table
 from regimerisk.report.morning.currencies import conversion_warnings, portfolio_currency_notes
 from regimerisk.report.morning.facts import MOST_DAYS, MOST_ROWS, Facts, judged
 from regimerisk.report.morning.notes import fit_notes

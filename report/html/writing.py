@@ -3,12 +3,12 @@
 import os
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from regimerisk.config.errors import InputError
 from regimerisk.report.html.books import book_sections
 from regimerisk.report.html.holdings import holdings, what_to_trade
-from regimerisk.report.html.overview import overview
 from regimerisk.report.html.page import Page, Section, Text
 from regimerisk.report.html.provenance import findings, provenance
 from regimerisk.report.html.regimes import regimes
@@ -16,6 +16,7 @@ from regimerisk.report.html.render import render
 from regimerisk.report.html.risk import outlook, ranking, violations
 from regimerisk.report.html.strategies import strategies
 from regimerisk.report.html.study import study_page
+from regimerisk.report.html.today import today_section
 from regimerisk.report.morning.actions import soundness
 from regimerisk.report.morning.facts import Facts
 from regimerisk.sql.warehouse import Database, open_for_reading
@@ -24,7 +25,8 @@ __all__ = ["write_report"]
 
 KEPT_REPORTS = 10
 _RUN_ID = "[0-9]" * 8 + "-" + "[0-9]" * 6 + "-" + "[0-9a-f]" * 4
-_SECTIONS = (regimes, violations, ranking, outlook, what_to_trade, strategies, holdings)
+_SECTIONS = (regimes, violations, outlook, what_to_trade)
+_FOLDED_SECTIONS = (ranking, strategies, holdings, findings, provenance)
 
 
 def report_path(home: Path, run_id: str) -> Path:
@@ -63,6 +65,7 @@ def remove_reports(home: Path, run_ids: Iterable[str]) -> None:
 def run_page(database: Database, run_id: str) -> Page:
     facts = Facts(database, run_id)
     kind, status, as_of = (facts.run[name] for name in ("kind", "status", "as_of"))
+    subtitle = f"Run {run_id}" + (f", with prices to {as_of}" if as_of else "")
     if status != "completed":
         title = f"This {kind} run " + ("has not ended" if status == "running" else status)
         reason = Text(facts.run["error"] or "It has no results.", "bad")
@@ -72,7 +75,12 @@ def run_page(database: Database, run_id: str) -> Page:
     elif kind == "ingest":
         title, sections = "Prices ingested", [Section("At a glance", [soundness(facts)])]
     else:
-        title, sections = "Regimes and risk", [overview(facts), *book_sections(facts)]
+        title, sections = "Regimes and risk", [today_section(facts), *book_sections(facts)]
         sections += [section(facts) for section in _SECTIONS]
-    subtitle = f"Run {run_id}" + (f", with prices to {as_of}" if as_of else "")
+        sections += [_folded(section(facts)) for section in _FOLDED_SECTIONS]
+        return Page(title, subtitle, sections)
     return Page(title, subtitle, [*sections, findings(facts), provenance(facts)])
+
+
+def _folded(section: Section) -> Section:
+    return replace(section, is_folded=True)

@@ -11,7 +11,7 @@ from stored_book import GROUPS, LARGEST, N_HELD, NAME, store_book
 from regimerisk.cli.output import print_summary
 from regimerisk.report.book.stored import stored_books
 from regimerisk.report.book.words import book_tables
-from regimerisk.report.html.overview import overview
+from regimerisk.report.html.today import today_section
 from regimerisk.report.markdown import pages
 from regimerisk.report.morning.facts import Facts
 from regimerisk.report.summary import summarise
@@ -93,7 +93,7 @@ def test_compare_and_the_first_screen_tell_what_changed(cli, stored):
     assert found["differing", "book_positions"][1] == "1 rows changed, 0 added, 0 removed"
     assert "nothing changed" in cli("compare", first, first).out
     with open_for_reading(home) as database:
-        [line] = overview(Facts(database, second)).blocks[-1].blocks[0].lines
+        [line] = today_section(Facts(database, second)).blocks[-2].blocks[0].lines
     assert line.text == f"Book {NAME}: 1-day 99% VaR 12,495 to 24,990 HKD; 1 holding changed."
 
 

@@ -1,30 +1,9 @@
-"""The first screen, which is the morning note, and the table of figures behind it."""
+"""The tables of every series' figures, of which the first screen shows a few."""
 
-from regimerisk.report.html.page import Block, Cards, Columns, Section, Table, Text
-from regimerisk.report.morning.actions import soundness
+from regimerisk.report.html.page import Table, Text
 from regimerisk.report.morning.facts import MOST_ROWS, Facts, judged
-from regimerisk.report.morning.note import age, morning_note
-from regimerisk.report.tables import joined, level, percent, ratio
-
-_TERMS = "VaR is the loss that should seldom be exceeded, and ES the average loss when it is."
-_BOOK_TERMS = (
-    "Left out is the share of a book that its VaR does not cover; proxied, the share of its past "
-    "that young holdings take from an index."
-)
-
-
-def overview(facts: Facts) -> Section:
-    note = morning_note(facts)
-    blocks: list[Block] = [note.actions]
-    if cards := [*note.markets, *note.earnings, *note.books]:
-        terms = [_TERMS, *[_BOOK_TERMS] * bool(note.books)]
-        blocks.append(Cards(cards, " ".join([*note.sources, *terms])))
-    else:
-        blocks += [
-            Text("This run forecast no risk, so it has no regimes or VaR."),
-            *_leaders(facts),
-        ]
-    return Section("Morning note", [*blocks, Columns([note.changes, soundness(facts)])])
+from regimerisk.report.morning.note import age
+from regimerisk.report.tables import joined, level, percent
 
 
 def risk_table(facts: Facts, symbols: list[str], title: str) -> Table:
@@ -83,18 +62,3 @@ def pre_open_table(facts: Facts) -> Table:
         note += f" These are {len(rows)} of {len(facts.coming_open):,} series."
     columns = ("Series", "For", "Known through", "1-day VaR", "1-day ES")
     return Table("Pre-open", (*columns, "Violations", "Basel", "Tests"), rows, note)
-
-
-def _leaders(facts: Facts) -> list[Text]:
-    rows = facts.rows(
-        """SELECT universe, arg_max(strategy, sharpe), max(sharpe),
-            count(*) FILTER (sharpe_difference_low > 0)
-        FROM portfolio_metrics WHERE run_id = $1 AND sharpe IS NOT NULL GROUP BY 1 ORDER BY 1"""
-    )
-    return [
-        Text(
-            f"On the {universe}, {best} had the highest Sharpe ratio after costs, {ratio(sharpe)}. "
-            f"Strategies that beat equal weights by more than luck explains: {clear or 'none'}."
-        )
-        for universe, best, sharpe, clear in rows
-    ]
