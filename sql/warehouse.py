@@ -32,7 +32,7 @@ _STORAGE_VERSION = "v1.0.0"
 _MEMORY = "1GB"  # past this, a writer drops cached blocks and spills to disk
 # Each checkpoint leaves free blocks behind. Past both of these, the file is written anew.
 _LEAST_WASTE, _WASTED_SHARE = 4_000_000, 0.08
-_MOST_SHARED_ROWS = 5_000
+_MOST_SHARED_ROWS, _MOST_SHARED_ANSWERS = 5_000, 2_000
 _OWNER_ONLY = stat.S_IRUSR | stat.S_IWUSR
 _OFFLINE: dict[str, Any] = {
     "autoinstall_known_extensions": False,
@@ -80,26 +80,25 @@ class _Published(Database):
 
     def __init__(self, connection: duckdb.DuckDBPyConnection, stamp: tuple[Any, ...]) -> None:
         super().__init__(connection)
-        # DuckDB may hand out a file that this process opened before it was replaced.
-        runs = super().rows("SELECT count(*), max(finished_at) FROM store.runs")
-        self._answers = _answers_of(stamp, *runs)
+        self._answers = _answers_of(stamp)
 
     def rows(self, query: str, *values: Any) -> list[tuple[Any, ...]]:
         question = (query, repr(values))
-        if question in self._answers:
-            return list(self._answers[question])
+        if (answer := self._answers.get(question)) is not None:
+            return list(answer)
         rows = super().rows(query, *values)
-        if len(rows) <= _MOST_SHARED_ROWS:
+        if len(rows) <= _MOST_SHARED_ROWS and len(self._answers) < _MOST_SHARED_ANSWERS:
             self._answers[question] = list(rows)
         return rows
 
 
 @lru_cache(maxsize=1)
-def _answers_of(*version: Any) -> dict[tuple[str, str], list[tuple[Any, ...]]]:
+def _answers_of(stamp: tuple[Any, ...]) -> dict[tuple[str, str], list[tuple[Any, ...]]]:
     return {}
 
 
-def _stamp(path: Path) -> tuple[Any, ...]:
+def file_stamp(path: Path) -> tuple[Any, ...]:
+    """What changes whenever the file is written or replaced."""
     status = path.stat()
     return path, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
@@ -199,8 +198,7 @@ class Warehouse(Database):
         )
         _connect_for_writing(target).close()
         copy_permissions(self.path, target)
-        path = str(target).replace("'", "''")  # ATTACH takes no parameters
-        self.rows(f"ATTACH '{path}' AS fresh (STORAGE_VERSION '{_STORAGE_VERSION}')")
+        self.rows(f"ATTACH {_quoted(target)} AS fresh (STORAGE_VERSION '{_STORAGE_VERSION}')")
         try:
             self.rows(f"COPY FROM DATABASE {self.path.stem} TO fresh (SCHEMA)")
             for schema, table in tables:
@@ -278,13 +276,13 @@ def open_for_reading(home: Path) -> Iterator[Database]:
     """
     published = published_file(home)
     with _storage_errors(home), ExitStack() as stack:
-        connection, stamp = None, _stamp(published)
+        connection, stamp = None, file_stamp(published)
         if not _log_of(published).exists():
-            with suppress(duckdb.IOException, duckdb.ConnectionException):
+            with suppress(duckdb.IOException, duckdb.ResourceInUseException):
                 connection = _connect_for_reading(published)
         if connection and not is_current(stack.enter_context(connection)):
             connection = None
-        if connection and stamp == _stamp(published):
+        if connection and stamp == file_stamp(published):
             yield _Published(connection, stamp)
             return
         if connection is None:  # a SQL client is writing to it, or an earlier release made it
@@ -314,8 +312,28 @@ def _connect_for_writing(path: Path) -> duckdb.DuckDBPyConnection:
 
 
 def _connect_for_reading(path: Path) -> duckdb.DuckDBPyConnection:
-    sealed = {"enable_external_access": False, "lock_configuration": True}
-    return duckdb.connect(path, read_only=True, config=_OFFLINE | sealed)
+    """The file that is at this path now.
+
+    Connecting by path would share the file of any reader that is still open in this process,
+    even if it has since been replaced. So each reader attaches it to an instance of its own.
+    """
+    connection = duckdb.connect(":memory:", config=_OFFLINE | {"temp_directory": f"{path}.tmp"})
+    try:
+        return connection.execute(
+            f"""ATTACH {_quoted(path)} AS warehouse (READ_ONLY, TYPE duckdb);
+            USE warehouse;
+            DETACH memory;
+            SET enable_external_access = false;
+            SET lock_configuration = true"""
+        )
+    except BaseException:
+        connection.close()
+        raise
+
+
+def _quoted(path: Path) -> str:
+    """For ATTACH, which takes no parameters."""
+    return "'" + str(path).replace("'", "''") + "'"
 
 
 def _log_of(path: Path) -> Path:
