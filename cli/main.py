@@ -9,6 +9,7 @@ from typing import Annotated
 import typer
 
 from regimerisk.cli import book, check, export, history, init, reading, report, running, serve
+from regimerisk.cli.desk.command import desk
 from regimerisk.cli.output import show_logs, tolerate_any_encoding
 from regimerisk.config.errors import InputError, RegimeriskError
 from regimerisk.report.tables import without_controls
@@ -18,6 +19,7 @@ for command in (
     running.run,
     running.ingest,
     book.book,
+    desk,
     running.study,
     serve.serve,
     export.export,

@@ -1,14 +1,16 @@
-"""The command that runs the schedules and the Prefect UI."""
+"""The command that runs the schedules, the Prefect UI and the desk."""
 
 import logging
-import signal
-from contextlib import suppress
+from contextlib import ExitStack
 from typing import Annotated
 
 import typer
 
+from regimerisk.cli.desk.command import PORT
+from regimerisk.cli.hosting.stopping import until_stopped
 from regimerisk.cli.options import Config, Home
 from regimerisk.cli.output import print_table
+from regimerisk.config.errors import InputError
 
 _logger = logging.getLogger("regimerisk")
 
@@ -23,26 +25,25 @@ def serve(
     ] = None,
     config: Config = None,
     home: Home = None,
+    desk_port: Annotated[
+        int, typer.Option(min=0, max=65535, help="The desk's port; 0 for any free one.")
+    ] = PORT,
 ) -> None:
-    """Run the schedules and the Prefect UI on this machine, until Ctrl-C or SIGTERM."""
+    """Run the schedules, the Prefect UI and the desk on this machine, until Ctrl-C or SIGTERM."""
+    from regimerisk.cli.desk.server import open_desk
     from regimerisk.cli.hosting.serving import open_service
     from regimerisk.config.loading import resolve_home
 
-    def stop(*_: object) -> None:
-        for number in before:
-            signal.signal(number, signal.SIG_IGN)  # a second Ctrl-C must not cut the stop short
-        _logger.info("Stopping")
-        raise KeyboardInterrupt
-
-    before = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        with suppress(KeyboardInterrupt):
-            for number in before:
-                signal.signal(number, stop)
-            with open_service(resolve_home(home), port, config, deployments) as service:
-                print_table(["deployment", "schedule"], service.deployments)
-                print(f"\nThe Prefect UI is at {service.address} (Ctrl-C stops it)", flush=True)
-                service.watch()
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
+    folder = resolve_home(home)
+    with until_stopped(), ExitStack() as stack:
+        service = stack.enter_context(open_service(folder, port, config, deployments))
+        print_table(["deployment", "schedule"], service.deployments)
+        # The UI's address comes first, since scripts read it from what is printed.
+        print(f"\nThe Prefect UI is at {service.address} (Ctrl-C stops it)", flush=True)
+        try:
+            address = stack.enter_context(open_desk(folder, config, desk_port))
+        except InputError as error:
+            _logger.warning("The schedules run, but %s; choose another with --desk-port", error)
+        else:
+            print(f"The desk is at {address}", flush=True)
+        service.watch()

@@ -24,8 +24,9 @@ from regimerisk.tasks.plan import Plan
 
 pytestmark = [pytest.mark.usefixtures("prefect_server"), pytest.mark.xdist_group("docs")]
 
-# These are parsed and not run: a server that never ends, and the studies that take longest.
+# These are parsed and not run: servers that never end, and the studies that take longest.
 ONLY_PARSED = (
+    "desk",
     "serve",
     "study credit-control",
     "study horizon-var",

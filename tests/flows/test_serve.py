@@ -98,7 +98,7 @@ def serve(cli, office):
     def start(*deployments):
         (cli.home / "prefect.yaml").write_text(yaml.safe_dump({"deployments": list(deployments)}))
         process = subprocess.Popen(
-            [COMMAND, "serve", "--port", "0", "--home", cli.home],
+            [COMMAND, "serve", "--port", "0", "--desk-port", "0", "--home", cli.home],
             env=office
             | {
                 "PREFECT_WORKER_QUERY_SECONDS": "0.5",
