@@ -106,7 +106,7 @@ def book(
     else:
         from regimerisk.report.book.trades import book_summary
 
-        print_summary(book_summary(results, trades, options.var_limit))
+        print_summary(book_summary(results, trades))
 
 
 def _trade(text: str) -> tuple[str, float]:

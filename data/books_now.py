@@ -121,7 +121,7 @@ def _series_for(
         if held and sources.keys().isdisjoint(held):
             raise InputError(f"{home} has no prices for {listed(held)}. {_advice(options)}")
         last_dates = {symbol: series.days[-1].item() for symbol, series in stored.prices.items()}
-        book = replace(book, last_night=after_last_night(database, traded, last_dates).last_night)
+        book = replace(book, last_night=after_last_night(database, book, last_dates).last_night)
         book = with_stored_quotes(database, book, last_dates)
     if held and stored.prices.keys().isdisjoint(held):
         raise InputError(f"no holding's stored prices can be used: {_causes(held, stored)}")

@@ -67,7 +67,7 @@ def _books(database: Database, run_id: str) -> str:
     books, parts = stored_books(database, run_id), []
     for stored in books[:MOST_BOOKS]:
         parts.append(f"## {escape(book_title(stored.risk))}")
-        parts += map(table_markdown, book_tables(stored.risk, stored.limit, stored.record))
+        parts += map(table_markdown, book_tables(stored.risk, stored.record))
         parts.append("\n".join(f"- {escape(note)}" for note in book_notes(stored.risk)))
     if len(books) > MOST_BOOKS:
         parts.append(escape(f"These are {MOST_BOOKS} of {len(books):,} books. {THE_BOOKS}"))

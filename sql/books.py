@@ -19,7 +19,7 @@ from regimerisk.sql.warehouse import Database
 _BOOK = TypeAdapter(Book)
 _SUMMARY = (
     *("currency", "model", "as_of", "market_value", "gross_value"),
-    *("left_out_share", "borrowed_share", "verdict", "status"),
+    *("left_out_share", "borrowed_share", "verdict", "status", "benchmark"),
 )
 
 
@@ -108,6 +108,10 @@ def store_book_risk(run: Run, result: BookRisk, var_limit: float | None) -> None
         "book_checks": result.checks,
         "book_earnings": result.earnings,
         "book_grid": result.grid,
+        "book_var_changes": result.var_changes,
+        "book_hedges": result.hedges,
+        "book_relative_contributions": result.relative_contributions,
+        "book_limits": result.limits,
         "book_notes": pd.DataFrame({"note": result.notes}),
     }
     with run.warehouse.transaction():

@@ -3,12 +3,8 @@
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
 
-from regimerisk.report.book.words import (
-    Record,
-    headline_risk,
-    is_doubtful,
-    over_limit,
-)
+from regimerisk.report.book.answers import over_limit
+from regimerisk.report.book.words import Record, headline_risk, is_doubtful
 from regimerisk.sql.warehouse import Database
 
 if TYPE_CHECKING:
@@ -31,12 +27,15 @@ _FRAMES = {
     "checks": ("book_checks", "* EXCLUDE (run_id, book, position)", "position"),
     "earnings": ("book_earnings", "* EXCLUDE (run_id, book, position)", "position"),
     "grid": ("book_grid", "* EXCLUDE (run_id, book)", "market_move, volatility_move"),
+    "var_changes": ("book_var_changes", "* EXCLUDE (run_id, book, position)", "position"),
+    "hedges": ("book_hedges", "* EXCLUDE (run_id, book, position)", "position"),
+    "relative_contributions": ("book_relative_contributions", "* EXCLUDE (run_id, book)", "ALL"),
+    "limits": ("book_limits", "* EXCLUDE (run_id, book, position)", "position"),
 }
 
 
 class StoredBook(NamedTuple):
     risk: "BookRisk"
-    limit: float | None
     records: list[Record]
 
     @property
@@ -62,24 +61,24 @@ def stored_books(database: Database, run_id: str) -> list[StoredBook]:
 
 
 def _urgency(stored: StoredBook) -> tuple[bool, bool]:
-    return not is_doubtful(stored.risk), not over_limit(stored.risk, stored.limit)
+    return not is_doubtful(stored.risk), not over_limit(stored.risk)
 
 
 def _stored_book(database: Database, run_id: str, name: str) -> StoredBook:
     from regimerisk.models.books.result import BookRisk
 
     mine = "WHERE run_id = ? AND book = ?"
-    [(*totals, verdict, limit, status)] = database.rows(
+    [(*totals, verdict, status, benchmark, limit)] = database.rows(
         f"""SELECT book, currency, model, as_of, market_value, gross_value, left_out_share,
-            borrowed_share, verdict, var_limit, status FROM books {mine}""",
+            borrowed_share, verdict, status, benchmark, var_limit FROM books {mine}""",
         *(run_id, name),
     )
-    *frames, checks, earnings, grid = [
-        database.connection.sql(
+    frames = {
+        field: database.connection.sql(
             f"SELECT {columns} FROM {view} {mine} ORDER BY {order}", params=[run_id, name]
         ).df()
-        for view, columns, order in _FRAMES.values()
-    ]
+        for field, (view, columns, order) in _FRAMES.items()
+    }
     notes = database.rows(f"SELECT note FROM book_notes {mine} ORDER BY position", run_id, name)
     records = database.rows(
         f"""SELECT {_CELL}, count(*), count(*) FILTER (violation), min(origin_date)
@@ -87,6 +86,18 @@ def _stored_book(database: Database, run_id: str, name: str) -> StoredBook:
         GROUP BY ALL ORDER BY tail_probability, horizon_days""",
         *(run_id, name),
     )
-    fields = [*totals, *frames, verdict, tuple(note for (note,) in notes)]
-    risk = replace(BookRisk(*fields), status=status, checks=checks, earnings=earnings, grid=grid)
-    return StoredBook(risk, limit, [Record(*row) for row in records])
+    fields = {"verdict": verdict, "status": status, "benchmark": benchmark, **frames}
+    risk = BookRisk(*totals, notes=tuple(note for (note,) in notes), **fields)
+    if limit is not None and risk.limits.empty:
+        risk = _with_only_limit(risk, limit)
+    return StoredBook(risk, [Record(*row) for row in records])
+
+
+def _with_only_limit(book: "BookRisk", limit: float) -> "BookRisk":
+    """Release 0.2.0 stored an amount for the headline VaR, and no judgement."""
+    from regimerisk.models.books.result import limits_table
+
+    head = headline_risk(book)
+    var = head.var_amount
+    row = ("var_limit", head.horizon_days, head.tail_probability, limit, var, var <= limit)
+    return replace(book, limits=limits_table([row]))

@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from regimerisk.models.books.result import BookRisk
+from regimerisk.report.book.amounts import MOST_CONTRIBUTIONS, leading_scenarios
+from regimerisk.report.book.answers import hedges_table, limit_words, relative_words
 from regimerisk.report.book.contracts import SUMMED, contracts_of, remarks, totals
 from regimerisk.report.book.words import (
     MOST_BOOK_NOTES,
-    MOST_CONTRIBUTIONS,
-    MOST_SCENARIOS,
     amount,
     at_headline,
     book_headline,
@@ -23,26 +23,29 @@ from regimerisk.report.book.words import (
     is_doubtful,
     known,
     left_out_words,
-    limit_words,
     share,
 )
 from regimerisk.report.summary import Summary
 from regimerisk.report.tables import Table, shortened
 
 _STATES = ("before", "after")
-_FIELDS = {"groups": "group_contributions", "holdings": "positions"}
+_FIELDS = {
+    "groups": "group_contributions",
+    "holdings": "positions",
+    "changes": "var_changes",
+    "relative": "relative_contributions",
+}
 _BESIDE_RISK = (
     "model", "as_of", "market_value", "gross_value", "left_out_share", "borrowed_share", "status",
+    "benchmark",
 )  # fmt: skip
 
 
-def book_summary(
-    results: Sequence[BookRisk], trades: Mapping[str, float], limit: float | None
-) -> Summary:
+def book_summary(results: Sequence[BookRisk], trades: Mapping[str, float]) -> Summary:
     """`results` has the book and, if there are trades, the book after them."""
     before, after = results[0], results[-1]
     if not trades:
-        return Summary(book_headline(before), book_tables(before, limit), book_notes(before))
+        return Summary(book_headline(before), book_tables(before), book_notes(before))
     listed = ", ".join(f"{symbol} {quantity:+,.10g}" for symbol, quantity in trades.items())
     head, later = headline_risk(before), headline_risk(after)
     headline = (
@@ -51,6 +54,7 @@ def book_summary(
         f"{before.currency}."
     )
     tables = [_risk(before, after), _contributions(before, after), _stress(before, after)]
+    tables.append(hedges_table(after))
     if is_doubtful(before):
         headline += " The book is doubtful."
         tables.insert(0, doubts_table(before))
@@ -59,7 +63,8 @@ def book_summary(
         for check, both in (
             ("hypothetical backtest", [each.verdict for each in results]),
             ("earnings", [earnings_words(each).removeprefix("Earnings: ") for each in results]),
-            ("limit", [limit_words(each, limit) for each in results]),
+            ("benchmark", [relative_words(each) for each in results]),
+            ("limit", [limit_words(each) for each in results]),
         )
         for state, words in zip(_STATES, both, strict=True)
         if words
@@ -132,14 +137,9 @@ def _contributions(before: BookRisk, after: BookRisk) -> Table:
 
 
 def _stress(before: BookRisk, after: BookRisk) -> Table:
-    """The user's own shocks and the turbulent regime have the first claim to a row."""
     both = before.stress.merge(after.stress, "outer", on=["scenario", "kind"])
     both["worst"] = both[["profit_x", "profit_y"]].min(axis=1)
-    both["on_record"] = ~both["kind"].isin(["shock", "turbulent"])
-    shown = both.sort_values(["on_record", "worst"]).head(MOST_SCENARIOS).sort_values("worst")
+    shown, title = leading_scenarios(both, "worst", "P&L under stress, worst first")
     profits = zip(shown["scenario"], shown["profit_x"], shown["profit_y"], strict=True)
-    title = "P&L under stress, worst first"
-    if len(shown) < len(both):
-        title += f" ({len(shown)} of {len(both):,} scenarios)"
     rows = [_change(name, old, new, before) for name, old, new in profits]
     return Table(title, ("scenario", *_STATES, "change"), rows)

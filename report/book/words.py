@@ -5,16 +5,22 @@ import math
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from regimerisk.report.book.amounts import amount as amount
+from regimerisk.report.book.amounts import at_headline as at_headline
+from regimerisk.report.book.amounts import cell_name as cell_name
+from regimerisk.report.book.amounts import components_table, leading_scenarios
+from regimerisk.report.book.amounts import headline_risk as headline_risk
+from regimerisk.report.book.amounts import is_doubtful as is_doubtful
 from regimerisk.report.book.amounts import known as known
+from regimerisk.report.book.amounts import largest_contributions as largest_contributions
+from regimerisk.report.book.amounts import money as money
+from regimerisk.report.book.amounts import share as share
+from regimerisk.report.book.answers import changes_table, hedges_table, limit_lines, relative_table
 from regimerisk.report.book.contracts import grid_table, remarks, sensitivities_table
 from regimerisk.report.tables import Table, counted, level, percent, shortened, some
 
 if TYPE_CHECKING:
     from regimerisk.models.books.result import BookRisk
 
-MOST_CONTRIBUTIONS = 5
-MOST_HEDGES = 2
-MOST_SCENARIOS = 10
 MOST_BOOK_NOTES = 6
 TREATMENTS = {"modelled": "modelled", "proxied": "proxied", "cash": "cash", "left_out": "left out"}
 MOST_DOUBTS = 5
@@ -35,49 +41,6 @@ class Record(NamedTuple):
     forecasts: int
     violations: int
     since: dt.date
-
-
-def money(value: Any, book: "BookRisk") -> str:
-    return f"{amount(value, book)} {book.currency}"
-
-
-def share(part: float, whole: float = 1) -> str:
-    """A share that is not zero never reads as zero."""
-    if not (whole > 0 and math.isfinite(part)):
-        return "-"
-    if 0 < part / whole < 0.0005:
-        return "<0.1%"
-    return f"{part / whole:z.1%}" if part else "0%"
-
-
-def headline_risk(book: "BookRisk") -> Any:
-    """The row of the shortest horizon and the smallest tail."""
-    return next(book.risk.sort_values(["horizon_days", "tail_probability"]).itertuples())
-
-
-def cell_name(row: Any) -> str:
-    return f"{row.horizon_days}-day {level(row.tail_probability)}"
-
-
-def at_headline(frame: Any, book: "BookRisk") -> Any:
-    """A frame of contributions at the headline's horizon and tail, largest first."""
-    head = headline_risk(book)
-    chosen = frame["horizon_days"].eq(head.horizon_days)
-    chosen &= frame["tail_probability"].eq(head.tail_probability)
-    return frame[chosen].sort_values("var_amount", ascending=False, kind="stable")
-
-
-def largest_contributions(
-    frame: Any, names: str, most: int, hedges: int
-) -> list[tuple[str, float, float]]:
-    """Of sorted rows, the largest, the sum of the rest, and the largest hedges: name, VaR, ES."""
-    rows = list(zip(frame[names], frame["var_amount"], frame["es_amount"], strict=True))
-    if len(rows) <= most + hedges + 1:
-        return rows
-    end = len(rows) - min(hedges, sum(var < 0 for _, var, _ in rows))
-    rest = rows[most:end]
-    others = (f"{len(rest):,} others", sum(r[1] for r in rest), sum(r[2] for r in rest))
-    return [*rows[:most], others, *rows[end:]]
 
 
 def left_out_words(book: "BookRisk") -> str:
@@ -118,33 +81,6 @@ def pre_open_words(book: "BookRisk") -> str:
         f"Pre-open {cell_name(head)} VaR {money(var, book)} for {str(head.target_date)[:10]}, "
         "given the markets that closed later"
     )
-
-
-def _limited_var(book: "BookRisk") -> tuple[str, float]:
-    """The name and amount of the larger of the headline VaR and its pre-open twin."""
-    head = headline_risk(book)
-    if pre_open_words(book) and head.pre_open_var_amount > head.var_amount:
-        return "Pre-open VaR", head.pre_open_var_amount
-    return "VaR", head.var_amount
-
-
-def over_limit(book: "BookRisk", limit: float | None) -> bool:
-    return limit is not None and bool(_limited_var(book)[1] > limit)
-
-
-def limit_words(book: "BookRisk", limit: float | None) -> str:
-    if limit is None:
-        return ""
-    name, var = _limited_var(book)
-    used = percent(var / limit, 0)
-    if is_doubtful(book) and not over_limit(book, limit):
-        return f"It is doubtful, so its limit of {money(limit, book)} can't be judged."
-    side = "over" if over_limit(book, limit) else "within"
-    return f"{name} is {side} its limit of {money(limit, book)} ({used} of it)."
-
-
-def is_doubtful(book: "BookRisk") -> bool:
-    return book.status == "doubtful"
 
 
 def doubt_words(book: "BookRisk") -> str:
@@ -210,9 +146,9 @@ def _reporters(rows: Any) -> str:
     return some(names, len(rows))
 
 
-def outlook_words(book: "BookRisk", limit: float | None, record: Record | None) -> str:
-    """The line after the VaR: the limit, earnings, the largest source of risk, and trust."""
-    parts = [limit_words(book, limit), earnings_words(book)]
+def outlook_words(book: "BookRisk", record: Record | None) -> str:
+    """The line after the VaR: the tightest limit, earnings, the largest component, and trust."""
+    parts = [*limit_lines(book)[:1], earnings_words(book)]
     head, largest = headline_risk(book), at_headline(book.contributions, book)
     if len(largest) > 1 and head.var_amount > 0:
         symbol, var = largest[["symbol", "var_amount"]].iloc[0]
@@ -224,14 +160,15 @@ def outlook_words(book: "BookRisk", limit: float | None, record: Record | None) 
     return " ".join(filter(None, parts))
 
 
-def book_tables(
-    risk: "BookRisk", limit: float | None = None, record: Record | None = None
-) -> list[Table]:
+def book_tables(risk: "BookRisk", record: Record | None = None) -> list[Table]:
     """One screen, however many holdings the book has, between its headline and its notes."""
-    tables = [risk_table(risk), _contributions(risk), sensitivities_table(risk)]
+    title = f"Component VaR and ES, {cell_name(headline_risk(risk))} (a hedge is negative)"
+    tables = [risk_table(risk), changes_table(risk)]
+    tables += [components_table(title, risk.contributions, risk), relative_table(risk)]
+    tables += [hedges_table(risk), sensitivities_table(risk)]
     tables += [_stress(risk), grid_table(risk)]
     tables.insert(0 if is_doubtful(risk) else len(tables), doubts_table(risk))
-    return [table for table in [*tables, _trust(risk, limit, record)] if table.rows]
+    return [table for table in [*tables, _trust(risk, record)] if table.rows]
 
 
 def doubts_table(book: "BookRisk", most: int = MOST_DOUBTS) -> Table:
@@ -269,16 +206,6 @@ def risk_table(book: "BookRisk") -> Table:
     return Table(title, ("over", *measures, "VaR / value", "left out", "proxied"), cells)
 
 
-def _contributions(book: "BookRisk") -> Table:
-    head, rows = headline_risk(book), at_headline(book.contributions, book)
-    cells: list[tuple[str, ...]] = [
-        (name, amount(var, book), amount(es, book), share(var, head.var_amount))
-        for name, var, es in largest_contributions(rows, "symbol", MOST_CONTRIBUTIONS, MOST_HEDGES)
-    ]
-    columns = ("holding", f"VaR ({book.currency})", f"ES ({book.currency})", "of VaR")
-    return Table(f"Component VaR and ES, {cell_name(head)} (a hedge is negative)", columns, cells)
-
-
 def span(row: Any) -> str:
     if not known(row.start_date):
         return "-"
@@ -286,22 +213,15 @@ def span(row: Any) -> str:
 
 
 def _stress(book: "BookRisk") -> Table:
-    """The user's own shocks and the turbulent regime have the first claim to a row."""
-    rows = sorted(book.stress.itertuples(), key=lambda row: (not known(row.profit), row.profit))
-    chosen = sorted(rows, key=lambda row: row.kind not in ("shock", "turbulent"))[:MOST_SCENARIOS]
-    kept = {id(row) for row in chosen}
-    cells: list[tuple[str, ...]] = [
+    rows, title = leading_scenarios(book.stress, "profit", "Stress, worst first")
+    cells = [
         (row.scenario, amount(row.profit, book), share(row.profit, book.market_value), span(row))
-        for row in rows
-        if id(row) in kept
+        for row in rows.itertuples()
     ]
-    title = "Stress, worst first"
-    if len(cells) < len(rows):
-        title += f" ({len(cells)} of {len(rows):,} scenarios)"
     return Table(title, ("scenario", f"P&L ({book.currency})", "of value", "dates"), cells)
 
 
-def _trust(book: "BookRisk", limit: float | None, record: Record | None) -> Table:
+def _trust(book: "BookRisk", record: Record | None) -> Table:
     head = headline_risk(book)
     rows: list[tuple[str, ...]] = [("status", status_words(book)), ("rows", treatment_words(book))]
     if earnings := earnings_words(book):
@@ -313,6 +233,5 @@ def _trust(book: "BookRisk", limit: float | None, record: Record | None) -> Tabl
         rows.append(("its violations", f"the {cell_name(head)} VaR was exceeded {times}"))
     if record:
         rows.append(("live record", _record_words(record)))
-    if limit is not None:
-        rows.append(("limit", limit_words(book, limit)))
+    rows += [("limit", line) for line in limit_lines(book)]
     return Table("Checks", ("check", "result"), rows)

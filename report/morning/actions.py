@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from regimerisk.models.backtests.verdict import is_failing
-from regimerisk.report.book.words import doubt_words, is_doubtful, limit_words, over_limit
+from regimerisk.report.book.answers import limit_lines
+from regimerisk.report.book.words import doubt_words, is_doubtful
 from regimerisk.report.morning.facts import Facts
 from regimerisk.report.morning.notes import data_notes
 from regimerisk.report.morning.trades import trades_due
@@ -14,7 +15,7 @@ _MOST_OF_A_KIND = 2
 
 def actions(facts: Facts) -> Bullets:
     """Each kind keeps to a few lines, so that no kind crowds out another."""
-    doubts = [doubt_words(book) for book, _, _ in facts.books if is_doubtful(book)]
+    doubts = [doubt_words(book) for book, _ in facts.books if is_doubtful(book)]
     kinds = {
         "doubtful books: see regimerisk sql alerts": doubts,
         "limits passed: see regimerisk sql alerts": _limits(facts),
@@ -44,16 +45,16 @@ def _failed_since(facts: Facts) -> list[str]:
 
 def _limits(facts: Facts) -> list[str]:
     return [
-        f"Book {book.name}: {limit_words(book, limit)}"
-        for book, limit, _ in facts.books
-        if over_limit(book, limit)
+        f"Book {book.name}: {line}"
+        for book, _ in facts.books
+        for line in limit_lines(book, failed_only=True)
     ]
 
 
 def _violations(facts: Facts) -> list[str]:
     """An alert is raised once, so an earlier run's still holds if it concerns the last close."""
     closes = {("var_violation", symbol): risk.origin for symbol, risk in facts.risks.items()}
-    closes = {("book_violation", book.name): book.as_of for book, _, _ in facts.books} | closes
+    closes = {("book_violation", book.name): book.as_of for book, _ in facts.books} | closes
     rows = facts.rows(
         """SELECT kind, symbol, date, message, run_id = $1 FROM alerts
         WHERE kind IN ('var_violation', 'book_violation')
@@ -83,7 +84,7 @@ def _data_errors(facts: Facts) -> list[str]:
 
 
 def _failing(facts: Facts) -> Iterator[str]:
-    for book, _, _ in facts.books:
+    for book, _ in facts.books:
         if is_failing(book.verdict or ""):
             yield f"Book {book.name}: its VaR fails the hypothetical backtest."
     pre_open = {symbol: each.verdict for symbol, each in facts.pre_open.items()}

@@ -52,7 +52,7 @@ def _regimes(before: Facts, now: Facts) -> Iterator[Text]:
 def _books(before: Facts, now: Facts) -> Iterator[Text]:
     found = book_changes(now.database, before.run_id, now.run_id) if now.books else []
     both = {(c.item, c.subject): c for c in found if c.old is not None and c.new is not None}
-    for book, _, _ in now.books:
+    for book, _ in now.books:
         cell, parts = cell_name(headline_risk(book)), []
         if change := both.get(("book VaR", f"{book.name} {cell} in {book.currency}")):
             parts.append(f"{cell} VaR {amount(change.old, book)} to {money(change.new, book)}")

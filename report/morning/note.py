@@ -3,12 +3,12 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
+from regimerisk.report.book.answers import change_words, over_limit, relative_words
 from regimerisk.report.book.stored import MOST_BOOKS, THE_BOOKS, StoredBook
 from regimerisk.report.book.words import (
     book_title,
     is_doubtful,
     outlook_words,
-    over_limit,
     pre_open_words,
     var_words,
 )
@@ -70,7 +70,7 @@ def _books(facts: Facts) -> list[Bullets]:
         Bullets(
             book_title(each.risk),
             _book_lines(each),
-            "bad" if is_doubtful(each.risk) or over_limit(each.risk, each.limit) else "",
+            "bad" if is_doubtful(each.risk) or over_limit(each.risk) else "",
         )
         for each in facts.books[:MOST_BOOKS]
     ]
@@ -78,8 +78,9 @@ def _books(facts: Facts) -> list[Bullets]:
 
 def _book_lines(stored: StoredBook) -> list[str]:
     book = stored.risk
-    outlook = outlook_words(book, stored.limit, stored.record)
-    return [line for line in (pre_open_words(book), var_words(book), outlook) if line]
+    outlook = outlook_words(book, stored.record)
+    answers = ". ".join(filter(None, (change_words(book), relative_words(book))))
+    return [line for line in (pre_open_words(book), var_words(book), answers, outlook) if line]
 
 
 def _sources(facts: Facts) -> list[str]:
@@ -101,7 +102,7 @@ def _sources(facts: Facts) -> list[str]:
         listed = some(waiting[:3], len(waiting))
         lines.append(f"No pre-open forecast yet for {listed}: it needs a later close of {markets}.")
     if rest := facts.books[MOST_BOOKS:]:
-        over = sum(over_limit(stored.risk, stored.limit) for stored in rest)
+        over = sum(over_limit(stored.risk) for stored in rest)
         doubtful = sum(is_doubtful(stored.risk) for stored in rest)
         counts_of = f"{over:,} over a limit and {doubtful:,} doubtful"
         lines.append(f"Of {counted(len(rest), 'more book')}, {counts_of}. {THE_BOOKS}")

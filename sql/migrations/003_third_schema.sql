@@ -164,3 +164,51 @@ CREATE TABLE store.option_quotes (
     date DATE NOT NULL,
     price DOUBLE NOT NULL
 );
+
+-- A book against its benchmark and limits, why its VaR changed, and its hedges.
+ALTER TABLE store.books ADD COLUMN benchmark VARCHAR;
+ALTER TABLE store.book_risk ADD COLUMN relative_var_amount DOUBLE;
+ALTER TABLE store.book_risk ADD COLUMN tracking_error DOUBLE;
+ALTER TABLE store.book_risk ADD COLUMN beta DOUBLE;
+ALTER TABLE store.book_risk ADD COLUMN benchmark_var_amount DOUBLE;
+
+CREATE TABLE store.book_relative_contributions (
+    key BIGINT NOT NULL,
+    book VARCHAR NOT NULL,
+    horizon_days INTEGER NOT NULL,
+    tail_probability DOUBLE NOT NULL,
+    symbol VARCHAR NOT NULL,
+    var_amount DOUBLE,
+    es_amount DOUBLE
+);
+
+CREATE TABLE store.book_limits (
+    key BIGINT NOT NULL,
+    book VARCHAR NOT NULL,
+    position INTEGER NOT NULL,
+    name VARCHAR NOT NULL,
+    horizon_days INTEGER NOT NULL,
+    tail_probability DOUBLE NOT NULL,
+    limit_amount DOUBLE,
+    var_amount DOUBLE,
+    passed BOOLEAN NOT NULL
+);
+
+CREATE TABLE store.book_var_changes (
+    key BIGINT NOT NULL,
+    book VARCHAR NOT NULL,
+    position INTEGER NOT NULL,
+    cause VARCHAR NOT NULL,
+    amount DOUBLE,
+    holdings VARCHAR
+);
+
+CREATE TABLE store.book_hedges (
+    key BIGINT NOT NULL,
+    book VARCHAR NOT NULL,
+    position INTEGER NOT NULL,
+    symbol VARCHAR NOT NULL,
+    quantity DOUBLE,
+    var_amount DOUBLE,
+    es_amount DOUBLE
+);

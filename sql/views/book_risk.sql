@@ -15,7 +15,11 @@ SELECT
     verdict, -- The replayed backtest's verdict.
     status, -- The book's: checked, unchecked or doubtful. Don't rely on a doubtful book's amounts.
     earnings_var_amount, -- What the coming earnings reports add to var_amount; see book_earnings.
-    pre_open_var_amount -- The one-day VaR given the markets that closed after the book's own; NULL if none has.
+    pre_open_var_amount, -- The one-day VaR given the markets that closed after the book's own; NULL if none has.
+    relative_var_amount, -- The VaR of the book less its value held in the benchmark; NULL with no benchmark.
+    tracking_error, -- The yearly standard deviation of its return less the benchmark's, as a fraction.
+    beta, -- Of its return on the benchmark's.
+    benchmark_var_amount -- The VaR of its value held in the benchmark.
 FROM store.run_parts
 JOIN store.book_risk USING (key)
 WHERE run_id IN (SELECT run_id FROM store.runs WHERE status = 'completed')

@@ -3,31 +3,18 @@
 from collections.abc import Iterator
 
 from regimerisk.config.settings import RiskSettings
+from regimerisk.report.tables import level
 from regimerisk.sql.alerts import Alert
 from regimerisk.sql.book_record import of_run
 from regimerisk.sql.runs import Run
 
 
 def book_alerts(run: Run, risk: RiskSettings) -> Iterator[Alert]:
-    """Limits and violations are judged at the shortest horizon and the smallest tail."""
+    """Violations are judged at the shortest horizon and the smallest tail."""
     yield from _doubtful(run)
+    yield from _over_limits(run)
     horizon, tail = risk.horizons[0], risk.tail_probabilities[0]
-    name = f"{horizon}-day {100 * (1 - tail):g}% VaR"
-    over_limit = run.warehouse.rows(
-        f"""SELECT book, origin_date, currency, var_amount, pre_open_var_amount, var_limit
-        FROM {of_run("book_risk")}
-        JOIN (SELECT book, var_limit FROM {of_run("books")}) USING (book)
-        WHERE horizon_days = $2 AND tail_probability = $3
-            AND greatest(var_amount, pre_open_var_amount) > var_limit
-        ORDER BY book""",
-        *(run.id, horizon, tail),
-    )
-    for book, date, currency, evening, pre_open, limit in over_limit:
-        var, which = evening, name
-        if pre_open is not None and pre_open > evening:
-            var, which = pre_open, f"pre-open {name}"
-        message = f"The book {book} has a {which} of {var:,.0f} {currency} on {date}"
-        yield Alert("book_limit", book, date, f"{message}, above its limit of {limit:,.0f}")
+    name = f"{horizon}-day {level(tail)} VaR"
     violated = run.warehouse.rows(
         """SELECT book, target_date, currency, -realized_profit, var_amount, model FROM (
             FROM store.book_record
@@ -41,6 +28,30 @@ def book_alerts(run: Run, risk: RiskSettings) -> Iterator[Alert]:
     for book, date, currency, loss, var, model in violated:
         message = f"The book {book} lost {loss:,.0f} {currency} to {date}, beyond its {name}"
         yield Alert("book_violation", book, date, f"{message} of {var:,.0f} ({model})")
+
+
+def _over_limits(run: Run) -> Iterator[Alert]:
+    """Once for each limit and close."""
+    rows = run.warehouse.rows(
+        f"""SELECT book, as_of, books.currency, name, horizon_days, tail_probability, limit_amount,
+            limits.var_amount,
+            pre_open_var_amount = limits.var_amount AND pre_open_var_amount > risk.var_amount
+        FROM {of_run("book_limits")} AS limits JOIN {of_run("books")} AS books USING (book)
+        LEFT JOIN {of_run("book_risk")} AS risk USING (book, horizon_days, tail_probability)
+        WHERE NOT passed ORDER BY book, position""",
+        run.id,
+    )
+    for book, date, currency, name, horizon, tail, limit, var, is_pre_open in rows:
+        variant = "" if name == "var_limit" else name  # as release 0.2.0 knew its alerts
+        if limit is None or var is None:
+            message = f"The book {book} has a {name} that can't be judged on {date}"
+        else:
+            which = f"{'pre-open ' if is_pre_open else ''}{horizon}-day {level(tail)} VaR"
+            message = (
+                f"The book {book} has a {which} of {var:,.0f} {currency} on {date}, "
+                f"above its {variant or 'limit'} of {limit:,.0f}"
+            )
+        yield Alert("book_limit", book, date, message, variant)
 
 
 def _doubtful(run: Run) -> Iterator[Alert]:

@@ -51,7 +51,7 @@ def test_the_summary_leads_with_the_limit_and_two_lines_a_book(stored, capsys):
 def test_five_thousand_holdings_fit_a_screen_and_still_add_up(stored):
     with open_for_reading(stored[0]) as database:
         [book] = stored_books(database, stored[1])
-    risk, sources, stress, _ = tables = book_tables(book.risk, book.limit, book.record)
+    risk, sources, stress, _ = tables = book_tables(book.risk, book.record)
     assert sum(len(table.rows) + 4 for table in tables) <= 45
     assert [row[:2] for row in risk.rows] == [("1 day", "12,495"), ("10 days", "37,485")]
     assert [row[0] for row in sources.rows] == [*LARGEST, "S0000", "4,994 others", "HEDGE"]

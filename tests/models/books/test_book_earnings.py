@@ -231,7 +231,7 @@ def test_a_stored_book_says_the_same_everywhere(tmp_path):
         [stored] = stored_books(warehouse, run.id)
     line = earnings_words(result)
     assert line.startswith("Earnings: A before the next close")
-    assert line in outlook_words(stored.risk, None, None)
+    assert line in outlook_words(stored.risk, None)
     assert line in repr(_section(stored))
     assert ("earnings", line.removeprefix("Earnings: ")) in book_tables(stored.risk)[-1].rows
 
