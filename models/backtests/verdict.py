@@ -10,6 +10,8 @@ from typing import Any
 
 import pandas as pd
 
+from regimerisk.models.levels import level
+
 COUNT_LEVEL = 0.05
 STRICT_LEVEL = 0.01
 FEWEST_EXPECTED_VIOLATIONS = 5
@@ -53,7 +55,7 @@ def headline_first(headline: str, horizon_days: int, tail_probability: float, ov
     """The verdict on the figure that is printed, and then that on all horizons and tails."""
     if overall == TOO_FEW:
         return TOO_FEW
-    cell = f"{horizon_days}-day {100 - 100 * tail_probability:g}%"
+    cell = f"{horizon_days}-day {level(tail_probability)}"
     gist = re.split("[:,]", headline)[0]
     words = f"{gist} at {cell}{headline.removeprefix(gist)}"
     if gist != TOO_FEW and re.search(r" 1 of 1\b", overall):
@@ -79,7 +81,7 @@ def _across_cells(table: pd.DataFrame) -> str:
     if failed.empty:
         return f"passes {judged} of {judged}"
     row = failed.sort_values(["smallest_p", "horizon_days", "tail_probability"]).iloc[0]
-    cell = f"{row['horizon_days']}-day {100 - 100 * row['tail_probability']:g}% VaR"
+    cell = f"{row['horizon_days']}-day {level(row['tail_probability'])} VaR"
     worst = f"{row['verdict'].removeprefix('fails: ')} ({cell})"
     if 3 * len(failed) > judged or row["smallest_p"] <= GLARING_LEVEL:
         return f"fails: {len(failed)} of {judged}; at worst, {worst}"

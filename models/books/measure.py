@@ -1,38 +1,42 @@
 """From a book and prices to its risk in money."""
 
 import sys
+import threading
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
 from regimerisk.config.errors import InputError
 from regimerisk.config.settings import BookSettings, RiskSettings
+from regimerisk.models.books.answers.candidates import hedge_candidates
+from regimerisk.models.books.answers.changes import var_changes, why_not_compared
+from regimerisk.models.books.answers.hedges import HedgeSearch
+from regimerisk.models.books.answers.limits import judged_limits
+from regimerisk.models.books.answers.relative import Benchmark
 from regimerisk.models.books.book import Book
-from regimerisk.models.books.history.builder import HistoryBuilder
-from regimerisk.models.books.history.factors import FactorHistory
 from regimerisk.models.books.listings import choose_listings
 from regimerisk.models.books.needs import symbols_needed
-from regimerisk.models.books.portfolio import Portfolio
 from regimerisk.models.books.realized import realized_profit
 from regimerisk.models.books.reconciliation import reconcile, valuation_notes
-from regimerisk.models.books.result import BookRisk, checks_table
+from regimerisk.models.books.result import BookRisk, changes_table, checks_table
+from regimerisk.models.books.risk.engine import BookEngine, Forecasts
 from regimerisk.models.books.risk.forecast import BookForecast, HorizonRisk
 from regimerisk.models.books.risk.held import held_pnl
 from regimerisk.models.books.risk.hypothetical import hypothetical_backtest
-from regimerisk.models.books.sessions import calendar_weights, days_ahead
 from regimerisk.models.books.stress_tests.grid import pnl_grid
 from regimerisk.models.books.stress_tests.table import WORST_DAYS, stress_table
 from regimerisk.models.books.tables import component_tables, positions_table, risk_table
 from regimerisk.models.books.trades import Trade, with_trades
-from regimerisk.models.books.valuation import Valuation, newest_close_held, settle, value_book
+from regimerisk.models.books.valuation import newest_close_held, settle, value_book
 from regimerisk.models.markets.prices import Prices
 from regimerisk.models.risk.interface import RiskModel
 
 __all__ = [
     "PreparedBook",
+    "hedge_candidates",
     "measure_book",
     "measure_trades",
     "realized_profit",
@@ -40,11 +44,7 @@ __all__ = [
     "with_trades",
 ]
 
-FEWEST_DAYS = 100
 _EVERY_DAY = sys.maxsize
-
-_Forecasts = list[tuple[BookForecast, float]]
-"""A book's on each of its calendars, with its weight. The first is on the book's own days."""
 
 
 def measure_book(
@@ -61,10 +61,12 @@ def measure_book(
 ) -> BookRisk:
     """The book's risk at the newest of `prices`. The backtest changes no other number.
 
-    It tests the forecasts of all the past days, or of the newest `backtest_days`.
+    It tests the forecasts of all the past days, or of the newest `backtest_days`. The change
+    since the last run is explained if there was one, and `hedges` asks for the best hedges.
     """
     prepared = PreparedBook(book, prices, model, model_name, risk, options)
-    return prepared.measure(backtest=backtest, backtest_days=backtest_days)
+    result = prepared.measure(backtest=backtest, backtest_days=backtest_days)
+    return prepared.explained(result, hedges=hedges)
 
 
 def measure_trades(
@@ -81,14 +83,15 @@ def measure_trades(
 ) -> tuple[BookRisk, BookRisk]:
     """Before and after the trades. The book after is measured just as if it were held."""
     prepared = PreparedBook(book, prices, model, model_name, risk, options)
-    before = prepared.measure(backtest=backtest, backtest_days=backtest_days)
+    before = prepared.explained(prepared.measure(backtest=backtest, backtest_days=backtest_days))
     return before, prepared.measure(trades, backtest=backtest, backtest_days=backtest_days)
 
 
 class PreparedBook:
     """A valued book that keeps its factor history and scenarios, to answer trades quickly.
 
-    It keeps nothing of a trade, so any number may be tried.
+    It keeps nothing of a trade, so any number may be tried. Several threads may call it, and are
+    answered one at a time.
     """
 
     def __init__(
@@ -103,17 +106,18 @@ class PreparedBook:
         self._book = choose_listings(book, prices).in_currency(
             options.currency if options else None
         )
-        self._prices, self._model, self._model_name, self._settings = (
-            prices,
-            model,
-            model_name,
-            risk,
-        )
+        self._prices, self._model_name, self._settings = prices, model_name, risk
+        self._options = options
         self._total = options.value if options else None
         self._proxies = options.proxies if options else {}
         self._shocks = options.shocks if options else {}
         self._valuation = value_book(self._book, prices, self._total, self._proxies)
-        self._builder = HistoryBuilder(self._proxies, risk.window)
+        self._engine = BookEngine(self._book.name, model, risk, self._proxies)
+        self._benchmark = None
+        if options and options.benchmark:
+            self._benchmark = Benchmark(options.benchmark, self._valuation, self._engine)
+        self._last_run = book.last_night.run if book.last_night else None
+        self._lock = threading.RLock()
         self._status, checks = reconcile(self._book, self._valuation)
         self._checks = checks_table(checks)
 
@@ -126,12 +130,68 @@ class PreparedBook:
         stress: bool = True,
         shocks: Mapping[str, Mapping[str, float]] | None = None,
     ) -> BookRisk:
-        """After the `trades`, if any. Without `stress`, that table and the grid have no rows."""
-        forecasts = self._forecasts(trades)
-        main = forecasts[0][0]
+        """After the `trades`, if any. Without `stress`, that table and the grid have no rows.
+
+        `shocks` take the place of those in the options.
+        """
+        with self._lock:
+            forecasts = self._forecasts(trades)
+            shocks = self._shocks if shocks is None else shocks
+            result = self._measured(forecasts, backtest, backtest_days, stress, shocks)
+            if self._benchmark:
+                result = self._benchmark.compared(result, forecasts.valuation)
+            if self._options:
+                var_at = partial(self._engine.var_at, forecasts)
+                limits = judged_limits(result, self._options, var_at, self._benchmark)
+                result = replace(result, limits=limits)
+        if self._last_run and (note := why_not_compared(self._last_run, result)):
+            result = replace(result, notes=(*result.notes, note))
+        return result
+
+    def explained(self, result: BookRisk, *, hedges: bool = False) -> BookRisk:
+        """The result of `measure()` with its `var_changes`, and its `hedges` if they are asked for.
+
+        A hedge that the options name and that can't be valued gets a note.
+        """
+        result = replace(result, var_changes=self.var_changes(result))
+        if not hedges:
+            return result
+        table, failures = self._hedges(None)
+        notes = [f"{failure}." for failure in failures]
+        return replace(result, hedges=table, notes=(*result.notes, *notes))
+
+    def var_changes(self, result: BookRisk) -> pd.DataFrame:
+        """As `BookRisk.var_changes`, for a result of `measure`."""
+        if self._last_run is None or why_not_compared(self._last_run, result):
+            return changes_table()
+        with self._lock:
+            return var_changes(self._last_run, result, self._forecasts(None), self._engine)
+
+    def hedges(self, candidates: Sequence[str] | None = None) -> pd.DataFrame:
+        """As `BookRisk.hedges`. The candidates are by default those of the options."""
+        table, failures = self._hedges(candidates)
+        if failures:
+            raise InputError("; ".join(failures))
+        return table
+
+    def _hedges(self, candidates: Sequence[str] | None) -> tuple[pd.DataFrame, list[str]]:
+        named = self._options.hedges if self._options else None
+        with self._lock:
+            search = HedgeSearch(self._book, self._forecasts(None), self._forecasts, self._proxies)
+            return search.table(named if candidates is None else tuple(candidates))
+
+    def _measured(
+        self,
+        forecasts: Forecasts,
+        backtest: bool,
+        backtest_days: int | None,
+        stress: bool,
+        shocks: Mapping[str, Mapping[str, float]],
+    ) -> BookRisk:
+        main = forecasts.main
         portfolio, history, settings = main.portfolio, main.history, main.settings
         valuation = portfolio.valuation
-        figures = [_weighted_risk(forecasts, horizon) for horizon in settings.horizons]
+        figures = [forecasts.risk(horizon) for horizon in settings.horizons]
         notes = [*valuation_notes(self._book, self._valuation), *history.notes, *self._book.notes]
         notes += [*self._notes(main, figures), *valuation.notes, *main.coming.notes]
         lengths = (*settings.horizons, *WORST_DAYS) if stress or backtest else ()
@@ -147,7 +207,6 @@ class PreparedBook:
                     "proxy history."
                 )
         risk = risk_table(figures, main.pre_open_var(), settings, main.ahead, tests)
-        shocks = self._shocks if shocks is None else shocks
         table, left_out = stress_table(portfolio, history, held if stress else {}, settings, shocks)
         positions = positions_table(portfolio, history)
         sizes = np.array([each.exposure for each in valuation.positions])
@@ -183,15 +242,16 @@ class PreparedBook:
         """
         if horizon not in self._settings.horizons:
             raise InputError(f"{horizon} days is not among the horizons {self._settings.horizons}")
-        forecast = self._forecasts(trades)[0][0]
-        symbols = [each.symbol for each in forecast.portfolio.positions]
-        return pd.DataFrame(forecast.revalued(horizon)[1].by_position(), columns=symbols)
+        with self._lock:
+            forecast = self._forecasts(trades).main
+            symbols = [each.symbol for each in forecast.portfolio.positions]
+            return pd.DataFrame(forecast.revalued(horizon)[1].by_position(), columns=symbols)
 
     @cached_property
-    def _untraded(self) -> _Forecasts:
-        return self._forecasts_of(self._valuation, None)
+    def _untraded(self) -> Forecasts:
+        return self._engine.forecasts(self._valuation)
 
-    def _forecasts(self, trades: Mapping[str, float] | None) -> _Forecasts:
+    def _forecasts(self, trades: Mapping[str, float] | None) -> Forecasts:
         book = with_trades(self._book, trades or {})
         if not any(isinstance(each, Trade) for each in book.holdings):
             return self._untraded
@@ -199,30 +259,9 @@ class PreparedBook:
         if (day := newest_close_held(after)) != after.as_of:
             before = value_book(book, self._prices, self._total, self._proxies, day)
             after = settle(before, book, self._proxies)
-        return self._forecasts_of(after, self._untraded[0][0] if trades else None)
-
-    def _forecasts_of(self, valuation: Valuation, earlier: BookForecast | None) -> _Forecasts:
-        portfolio = Portfolio(valuation)
-        histories = self._builder.histories(portfolio)
-        weights = calendar_weights(valuation) or [(histories[0][0].calendar, 1.0)]
-        ahead = days_ahead(weights, valuation.as_of, max(*self._settings.horizons, *WORST_DAYS))
-        forecasts = []
-        for history, weight in histories:
-            settings = self._settings_for(history)
-            forecast = BookForecast(portfolio, history, self._model, settings, ahead, earlier)
-            forecasts.append((forecast, weight))
-        return forecasts
-
-    def _settings_for(self, history: FactorHistory) -> RiskSettings:
-        """With a window that the history fills."""
-        risk, days = self._settings, int(np.count_nonzero(~history.calendar.follows_gap[1:]))
-        needed = max(min(FEWEST_DAYS, risk.window), 2 * max(risk.horizons))
-        if days < min(needed, max(risk.window, max(risk.horizons) + 2)):
-            raise InputError(
-                f"{self._book.name} has {days:,} days of returns and needs {needed:,}; add the "
-                "prices of an index, from which its holdings can borrow a past"
-            )
-        return risk.model_copy(update={"window": min(days, risk.window)})
+        if trades:
+            _ = self._untraded  # first, so that it lends its history to every trade
+        return self._engine.forecasts(after)
 
     def _notes(self, forecast: BookForecast, figures: Sequence[HorizonRisk]) -> Iterator[str]:
         if (days := forecast.settings.window) < (window := self._settings.window):
@@ -230,9 +269,3 @@ class PreparedBook:
         has_risk = forecast.portfolio.contracts and forecast.reference
         if has_risk and not all(each.totals[0].all() for each in figures):
             yield "Where the VaR is zero, what the book earns outweighs its loss at that tail."
-
-
-def _weighted_risk(forecasts: Sequence[tuple[BookForecast, float]], horizon: int) -> HorizonRisk:
-    risks = [(each.risk(horizon), weight) for each, weight in forecasts if weight]
-    fields = range(len(HorizonRisk._fields))
-    return HorizonRisk._make(sum(weight * risk[at] for risk, weight in risks) for at in fields)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from regimerisk.models.books.checks import Check, Status
+from regimerisk.models.levels import level
 from regimerisk.models.markets.securities import Security
 
 _CELL = {"horizon_days": "int64", "tail_probability": "float64"}
@@ -147,7 +148,7 @@ class BookRisk:
             f"{self.borrowed_share:.1%} proxy history",
             *self.doubts[:5],
             table.map("{:,.0f}".format).to_string(),
-            f"Largest in the {days}-day {100 - 100 * tail:g}% VaR: {'; '.join(largest)}",
+            f"Largest in the {days}-day {level(tail)} VaR: {'; '.join(largest)}",
             *([f"Earnings within the horizon: {reporting}"] if reporting else []),
             *([f"Hypothetical backtest: {self.verdict}"] if self.verdict else []),
             *self.notes,

@@ -105,25 +105,36 @@ def settle(valuation: Valuation, book: Book, proxies: Mapping[str, str] = {}) ->
                 return
         positions.append(change)
 
-    # A trade is in today's shares, and in the unit that has been settled for its holding.
-    valuer = Valuer(Evidence(rates, valuation.as_of, True, True), valuation.as_of, proxies=proxies)
-    units = {each.symbol: each.currency for each in positions if each.treatment == "modelled"}
-    bought = []
+    changes = bought(valuation, trades, proxies)
+    for change in changes:
+        add(change)
+        cost += change.market_value
+    if cost or not all(trade.terms for trade in trades):
+        payment = Holding(rates.currency, rates.currency, "cash", -cost)
+        add(bought(valuation, [payment])[0])
+    notes = (*valuation.notes, *_guesses(changes))
+    return replace(valuation, positions=tuple(positions), notes=tuple(dict.fromkeys(notes)))
+
+
+def bought(
+    valuation: Valuation, trades: Iterable[Holding], proxies: Mapping[str, str] = {}
+) -> list[Position]:
+    """Each trade in today's shares, and in the unit that has been settled for its holding."""
+    day, measured = valuation.as_of, valuation.measured
+    valuer = Valuer(Evidence(valuation.rates, day, True, True), day, proxies=proxies)
+    units = {each.symbol: each.currency for each in measured if each.treatment == "modelled"}
+    positions = []
     for trade in trades:
-        held = (each for each in valuation.measured if is_same_contract(each.terms, trade.terms))
+        held = (each for each in measured if is_same_contract(each.terms, trade.terms))
         if (contract := next(held, None)) and contract.instrument and trade.quantity is not None:
             value = trade.quantity * contract.rate * contract.instrument.value
-            bought.append(replace(contract, quantity=trade.quantity, market_value=value))
+            position = replace(contract, quantity=trade.quantity, market_value=value)
         else:
-            bought.append(valuer.value(replace(trade, currency=units.get(trade.symbol))))
-        if bought[-1].treatment == "left_out":
-            raise InputError(f"the trade in {trade.symbol} can't be valued: {bought[-1].reason}")
-        add(bought[-1])
-        cost += bought[-1].market_value
-    if cost or not all(trade.terms for trade in trades):
-        add(valuer.value(Holding(rates.currency, rates.currency, "cash", -cost)))
-    notes = (*valuation.notes, *_guesses(bought))
-    return replace(valuation, positions=tuple(positions), notes=tuple(dict.fromkeys(notes)))
+            position = valuer.value(replace(trade, currency=units.get(trade.symbol)))
+        if position.treatment == "left_out":
+            raise InputError(f"the trade in {trade.symbol} can't be valued: {position.reason}")
+        positions.append(position)
+    return positions
 
 
 def _usual_currency(book: Book, prices: Prices) -> str:

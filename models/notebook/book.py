@@ -12,7 +12,7 @@ from regimerisk.config.errors import InputError
 from regimerisk.config.options import parse_options
 from regimerisk.config.settings import BookSettings, RiskSettings
 from regimerisk.models.books.book import Book, Holding
-from regimerisk.models.books.measure import measure_book, measure_trades, symbols_needed
+from regimerisk.models.books.measure import PreparedBook, hedge_candidates, symbols_needed
 from regimerisk.models.books.result import BookRisk
 from regimerisk.models.books.trades import terms_in, with_trades
 from regimerisk.models.books.valuation import listed
@@ -41,6 +41,8 @@ def book_risk(
     proxies: Mapping[str, str] | None = None,
     shocks: Mapping[str, Mapping[str, float]] | None = None,
     earnings: ReportDates | None = None,
+    benchmark: str | None = None,
+    hedges: bool | str | Sequence[str] = False,
     model: str | RiskModel = _DEFAULTS.models[0],
     horizons: int | Sequence[int] = _DEFAULTS.horizons,
     tail_probabilities: float | Sequence[float] = _DEFAULTS.tail_probabilities,
@@ -55,11 +57,15 @@ def book_risk(
     `cash` is amounts by currency. With `trades`, in quantities, the result is the book after
     them, and its `before` the book without. `earnings` are the stocks' past and coming reports: a
     frame of symbol, date and time (before_open, after_close or blank), or dates by symbol.
+    `benchmark` is a column of `prices`. `hedges` are symbols to try, or True for the usual ones;
+    with `trades` they are hedges of the book before them.
     """
     cells = {"horizons": horizons, "tail_probabilities": tail_probabilities}
     risk = parse_options(RiskSettings, {k: np.atleast_1d(v).tolist() for k, v in cells.items()})
     stated = {"value": value, "proxies": proxies or {}, "shocks": shocks or {}}
-    options = parse_options(BookSettings, {"file": "book", **stated})
+    named = None if isinstance(hedges, bool) else np.atleast_1d(np.asarray(hedges)).tolist()
+    compared = {"benchmark": benchmark, "hedges": named}
+    options = parse_options(BookSettings, {"file": "book", **stated, **compared})
     name = model if isinstance(model, str) else type(model).__name__
     model = RISK_MODELS.build(model, {}) if isinstance(model, str) else model
     balances = (
@@ -67,16 +73,20 @@ def book_risk(
     )
     book = Book("book", (*_holdings(holdings), *balances), currency)
     bought = _amounts(trades, "trades")
-    series, notes = _prices(prices, set(symbols_needed(with_trades(book, bought), options)))
+    wanted = set(symbols_needed(with_trades(book, bought), options))
+    if hedges is not False and isinstance(prices, pd.DataFrame):
+        wanted.update(hedge_candidates(book, options, map(str, prices.columns)))
+    series, notes = _prices(prices, wanted)
     if earnings is not None:
         series = with_report_dates(series, earnings)
     book = replace(book, notes=notes)
+    prepared = PreparedBook(book, series, model, name, risk, options)
+    result = prepared.measure(backtest=backtest)
+    if hedges is not False:
+        result = replace(result, hedges=prepared.hedges())
     if not bought:
-        return measure_book(book, series, model, name, risk, options, backtest=backtest)
-    before, after = measure_trades(
-        book, bought, series, model, name, risk, options, backtest=backtest
-    )
-    return replace(after, before=before)
+        return result
+    return replace(prepared.measure(bought, backtest=backtest), before=result)
 
 
 def _number(value: Any, what: str) -> float:

@@ -7,6 +7,7 @@ from typing import Protocol
 
 import pandas as pd
 
+from regimerisk.models.levels import level
 from regimerisk.models.regime_names import regime_name
 from regimerisk.models.risk.regime_call import WARM_UP_DAYS
 
@@ -105,7 +106,7 @@ def _regime_lines(
 
 def _risk_table(forecast: pd.DataFrame) -> pd.DataFrame:
     columns = {
-        f"{100 * (1 - tail):g}% {label}": rows[measure].droplevel("tail_probability")
+        f"{level(tail)} {label}": rows[measure].droplevel("tail_probability")
         for tail, rows in forecast.groupby("tail_probability")
         for measure, label in (("var", "VaR"), ("es", "ES"))
     }

@@ -11,6 +11,7 @@ from scipy.special import chdtrc
 
 from regimerisk.config.errors import InputError
 from regimerisk.models.arrays import FloatArray
+from regimerisk.models.levels import level
 from regimerisk.models.markets.market import Market, build_market
 from regimerisk.models.risk.horizon import (
     MODELS,
@@ -275,7 +276,7 @@ def _history_figures(
     losses = Curve("Loss", ends, [100 * period.loss for period in periods])
     histories = [
         Figure(
-            f"Losses and the {100 * (1 - tails[0]):g}% VaR, {form}",
+            f"Losses and the {level(tails[0])} VaR, {form}",
             "End of the period",
             "Loss (%)",
             (losses, *_curves(ends, var, models)),

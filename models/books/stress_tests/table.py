@@ -14,6 +14,7 @@ from regimerisk.models.books.portfolio import Portfolio
 from regimerisk.models.books.risk.held import HeldPnl
 from regimerisk.models.books.stress_tests.shocks import shocked_moves, turbulence
 from regimerisk.models.books.valuation import listed
+from regimerisk.models.levels import level
 
 EPISODES = {
     "Financial crisis 2008": ("2008-09-12", "2008-11-20"),
@@ -161,7 +162,7 @@ def _turbulent_var(
     if weights.sum() > 0:
         profit = np.quantile(pnl[known], tail, weights=weights, method="inverted_cdf")
         detail = (
-            f"{horizon}-day {100 * (1 - tail):g}% VaR, from what followed "
+            f"{horizon}-day {level(tail)} VaR, from what followed "
             f"{weights.sum():,.0f} turbulent days"
         )
         if weights.sum() * tail < 1:
