@@ -94,7 +94,7 @@ def print_summary(summary: "Summary") -> None:
         _print_lists([note.changes])
     for table in summary.tables:
         print("\n" + printable(table.title))
-        print_table(table.columns, table.rows, _breaks(table.rows))
+        print_table(table.columns, table.plain_rows, _breaks(table.plain_rows))
     if summary.notes:
         print("", *map(printable, summary.notes), sep="\n")
 

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from regimerisk.models.levels import level as level
+
 MOST_NOTES = 12
 _CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
@@ -76,10 +78,6 @@ def some(names: list[str], count: int) -> str:
 
 def joined(words: list[str]) -> str:
     return " and ".join(filter(None, (", ".join(words[:-1]), words[-1])))
-
-
-def level(tail_probability: float) -> str:
-    return f"{100 * (1 - tail_probability):g}%"
 
 
 def shortened(notes: list[str], most: int = MOST_NOTES, where: str = "") -> list[str]:

@@ -5,7 +5,6 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from regimerisk.report.book.stored import has_book_views
 from regimerisk.report.history.comparison import differences
 from regimerisk.report.history.every_origin import have_every_origin
 from regimerisk.report.morning.calls import current_regimes
@@ -18,8 +17,9 @@ _TOLERANCE = 1e-9
 _LONGEST_LIST = 8
 _PRICE_FIELDS = ("close", "adj_close", "open", "high", "low", "volume")
 
+_CELL_NAME = "printf('%d-day %g%%', horizon_days, 100 * (1 - tail_probability))"
 # Each query gives a subject, a method, a qualifier and a value, for the run `$1`.
-_CELL = "symbol, model, printf('%d-day %g%%', horizon_days, 100 * (1 - tail_probability))"
+_CELL = f"symbol, model, {_CELL_NAME}"
 _NEXT = """FROM var_forecasts WHERE run_id = $1
     AND (symbol, model, origin_date) IN (
         SELECT symbol, model, max(origin_date) FROM var_forecasts WHERE run_id = $1 GROUP BY ALL
@@ -44,9 +44,7 @@ _MEASURES = {
 
 # Each gives a subject and a value. An amount's subject names its currency, so that a change of
 # currency does not read as a change of risk.
-_BOOK_CELL = """printf(
-    '%s %d-day %g%% in %s', book, horizon_days, 100 * (1 - tail_probability), currency
-)"""
+_BOOK_CELL = f"printf('%s %s in %s', book, {_CELL_NAME}, currency)"
 _BOOK_RISK = "FROM book_risk WHERE run_id = ? ORDER BY horizon_days, tail_probability, book"
 _BOOKS = "FROM books WHERE run_id = ? ORDER BY book"
 _BOOK_MEASURES = {
@@ -109,8 +107,6 @@ def input_changes(database: Database, first: str, second: str) -> list[Change]:
 
 
 def book_changes(database: Database, first: str, second: str) -> list[Change]:
-    if not has_book_views(database):
-        return []
     return [*_holdings(database, first, second), *_books(database, first, second)]
 
 

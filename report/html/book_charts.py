@@ -114,7 +114,7 @@ def _components_chart(
             amounts[_MOST_BARS] += sum(by_name.values())  # the bar of all the others
         series.insert(0, ("VaR before", amounts, GREY))
     upright = _clipped(grouping[:1].upper() + grouping[1:]) or "Group"
-    across = f"Component VaR and ES ({book.currency})"
+    across = f"Component ({book.currency})"
     return _bar_chart(f"{book.name}: risk by {grouping}", across, upright, names, series)
 
 
@@ -158,8 +158,9 @@ def _bar_chart(
     layout = {
         "yaxis": ticks | {"autorange": "reversed", "showgrid": False, "zeroline": False},
         "xaxis": {"zerolinecolor": GREY},
+        "bargap": 0.3,
     }
-    return Chart(title, across, upright, traces, "", layout, max(110 + 26 * len(names), 300))
+    return Chart(title, across, upright, traces, "", layout, max(90 + 24 * len(names), 300))
 
 
 def _clipped(name: str) -> str:

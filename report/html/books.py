@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from regimerisk.models.backtests.verdict import is_failing
 from regimerisk.models.books.result import BookRisk
 from regimerisk.report.book import contracts, words
 from regimerisk.report.book.stored import THE_BOOKS
@@ -72,24 +73,19 @@ def book_blocks(
     charts: list[Chart | None] = []
     if pnl is not None and np.size(pnl):
         charts.append(book_charts.distribution_chart(book, pnl, before))
-    components, about_components = _components(book, before)
-    charts += [*components, book_charts.stress_chart(book, before)]
+    charts += [*_components(book, before), book_charts.stress_chart(book, before)]
     if record is not None:
         charts.append(book_charts.record_chart(book, record))
     blocks: list[Block] = [large_figures(book, before), *limit_meters(book), *_standing(book)]
-    blocks += [Columns([chart for chart in charts if chart]), about_components]
+    blocks.append(Columns([chart for chart in charts if chart]))
     blocks += _contracts(book)
     if record is not None:
         blocks.append(_record_table(record))
     tables = [forecasts_table(book), stress_table(book), positions_table(book)]
-    blocks += [_folded(table) for table in tables if table.rows]
+    blocks += [Fold.of(table) for table in tables if table.rows]
     if notes := shortened(list(book.notes), _MOST_NOTES):
         blocks.append(Fold("How it was read, valued and reconciled", [Bullets("", notes)]))
     return blocks
-
-
-def _folded(table: Table) -> Fold:
-    return Fold(table.title, [replace(table, title="")])
 
 
 def _standing(book: BookRisk) -> list[Block]:
@@ -97,11 +93,13 @@ def _standing(book: BookRisk) -> list[Block]:
     sentences = [f"It has {words.treatment_words(book)}."]
     if book.status:
         sentences.append(f"It is {words.status_words(book)}.")
-    if book.verdict:
+    if book.verdict and not is_failing(book.verdict):
         sentences.append(f"Hypothetical backtest: {book.verdict}.")
     if book.left_out_share or (book.positions["treatment"] == "left_out").any():
         sentences.append(f"The share left out of the VaR is {words.left_out_words(book)}.")
     blocks: list[Block] = [Text(" ".join(sentences), "bad" if words.is_doubtful(book) else "")]
+    if book.verdict and is_failing(book.verdict):
+        blocks.append(Text(f"Hypothetical backtest: {book.verdict}.", "bad"))
     if doubts := shortened(book.doubts, _MOST_NOTES):
         failed = Bullets("Checks that failed, from the largest", doubts)
         blocks.append(Banner(replace(failed, tone="bad" if words.is_doubtful(book) else "warn")))
@@ -110,8 +108,8 @@ def _standing(book: BookRisk) -> list[Block]:
     return blocks
 
 
-def _components(book: BookRisk, before: BookRisk | None) -> tuple[list[Chart], Note]:
-    charts = [book_charts.holdings_chart(book, before)]
+def _components(book: BookRisk, before: BookRisk | None) -> list[Chart]:
+    charts = []
     groups = list(book_charts.group_rows(book).items())
     earlier = book_charts.group_rows(before) if before else {}
     lines = [
@@ -127,7 +125,7 @@ def _components(book: BookRisk, before: BookRisk | None) -> tuple[list[Chart], N
         lines.append(
             f"The view book_group_contributions has {counted(len(more), 'more grouping')}."
         )
-    return charts, Note(" ".join(lines))
+    return [replace(book_charts.holdings_chart(book, before), note=" ".join(lines)), *charts]
 
 
 def _contracts(book: BookRisk) -> list[Block]:
@@ -135,10 +133,16 @@ def _contracts(book: BookRisk) -> list[Block]:
     if not figures.rows:
         return []
     return [
-        replace(figures, note=contracts.MEANINGS),
-        replace(contracts.grid_table(book), note=_GRID_NOTE),
+        _for_a_page(figures, contracts.MEANINGS),
+        _for_a_page(contracts.grid_table(book), _GRID_NOTE),
         Bullets("What the contracts' values rest on", contracts.remarks(book, _MOST_NOTES)),
     ]
+
+
+def _for_a_page(table: Table, note: str) -> Table:
+    """One of the terminal's tables, with capitals on its columns and a note below it."""
+    columns = [name[:1].upper() + name[1:] for name in table.columns]
+    return replace(table, columns=columns, note=note)
 
 
 def _record_table(record: pd.DataFrame) -> Block:
@@ -155,4 +159,4 @@ def _record_table(record: pd.DataFrame) -> Block:
         "Each forecast that a run stored, against what the holdings of that day then made or "
         "lost. Periods of several days overlap, so their violations come in clusters."
     )
-    return _folded(Table("Live record", ("Forecast", "Since", "Exceeded", "Expected"), rows, note))
+    return Fold.of(Table("Live record", ("Forecast", "Since", "Exceeded", "Expected"), rows, note))

@@ -1,7 +1,7 @@
 """What a page is made of. Every string is plain text, and is escaped when the page is rendered."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from regimerisk.report.tables import Bullets as Bullets
@@ -40,6 +40,10 @@ class Fold:
 
     title: str
     blocks: Sequence["Block"]
+
+    @classmethod
+    def of(cls, table: Table) -> "Fold":
+        return cls(table.title, [replace(table, title="")])
 
 
 @dataclass(frozen=True)
@@ -87,6 +91,8 @@ class Tile:
     lines: Sequence[str | Text] = ()
     tone: Tone = ""
     link: str | None = None
+    shares: Sequence[tuple[str, float]] = ()
+    """Names and their shares of the figure, for small bars."""
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,6 @@ from regimerisk.report.html.charts import figure
 from regimerisk.report.html.page import Block, Page, Table, Text, Trend
 from regimerisk.report.tables import without_controls
 
-_MOST_OPEN_ROWS = 12
 _TREND_WIDTH, _TREND_HEIGHT = 100, 40  # the view box of a trend's line in blocks.html
 _NUMBER = re.compile(
     r"-?|no lead|over \d+%|[-+<]?\d[\d.,]*(e[-+]?\d+)?%?( (to|of|±) [-+]?[\d.,]+%?)?( [A-Z]{3})?"
@@ -67,7 +66,6 @@ def _templates() -> Environment:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    environment.globals["most_open_rows"] = _MOST_OPEN_ROWS
     environment.filters |= {
         "figure": figure,
         "kind": lambda block: type(block).__name__,

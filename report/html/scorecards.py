@@ -10,8 +10,6 @@ _ORDER = "ORDER BY list_position($2, symbol), list_position($3, model)"
 
 def indistinct_models(facts: Facts) -> set[tuple[str, str]]:
     """The symbols and models whose regimes can't be told apart."""
-    if not facts.has("regime_scorecards"):
-        return set()
     query = "SELECT symbol, model FROM regime_scorecards WHERE run_id = $1 AND NOT is_distinct"
     return set(facts.rows(query))
 

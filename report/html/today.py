@@ -29,6 +29,7 @@ from regimerisk.report.tables import counted, percent, ratio
 Link = Callable[[str], str | None]
 
 _TREND_CLOSES = 60
+_MOST_COMPONENTS = 3
 _TERMS = "VaR is the loss that should seldom be exceeded, and ES the average loss when it is."
 _BOOK_TERMS = (
     "Left out is the share of a book that its VaR does not cover; proxied, the share of its past "
@@ -103,7 +104,16 @@ def _book_tile(facts: Facts, stored: StoredBook, card: Bullets, link: Link | Non
         [size, *(line for line in card.lines if line not in in_the_figure)],
         card.tone,
         link(book.name) if link else None,
+        _largest_components(stored) if len(recent) < 2 else [],
     )
+
+
+def _largest_components(stored: StoredBook) -> list[tuple[str, float]]:
+    """The holdings behind most of the VaR, for a tile that has no trend to show yet."""
+    var = words.headline_risk(stored.risk).var_amount
+    rows = words.at_headline(stored.risk.contributions, stored.risk)[:_MOST_COMPONENTS]
+    parts = zip(rows["symbol"], rows["var_amount"], strict=True)
+    return [(symbol, part / var) for symbol, part in parts if part > 0 and var > 0]
 
 
 def _market_tile(facts: Facts, symbol: str, card: Bullets) -> Tile:
@@ -135,9 +145,9 @@ def _market_tile(facts: Facts, symbol: str, card: Bullets) -> Tile:
 
 def _trend(values: list[float], written: Callable[[float], str]) -> Trend:
     if len(values) < 2:
-        return Trend(values, "Its trend starts with the next close that a run measures.")
-    ends = f"{written(values[0])} to {written(values[-1])}"
-    return Trend(values, f"VaR at the last {len(values)} closes measured: {ends}")
+        return Trend(values, "A trend needs the VaR of a second close.")
+    ends = f"from {written(values[0])} to {written(values[-1])}"
+    return Trend(values, f"VaR over {len(values)} closes, {ends}")
 
 
 def _leaders(facts: Facts) -> list[Text]:

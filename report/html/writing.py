@@ -7,9 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from regimerisk.config.errors import InputError
-from regimerisk.report.html.books import book_sections
+from regimerisk.report.html.books import book_sections, book_title
 from regimerisk.report.html.holdings import holdings, what_to_trade
-from regimerisk.report.html.page import Page, Section, Text
+from regimerisk.report.html.page import Fold, Page, Section, Table, Text
 from regimerisk.report.html.provenance import findings, provenance
 from regimerisk.report.html.regimes import regimes
 from regimerisk.report.html.render import render
@@ -24,6 +24,7 @@ from regimerisk.sql.warehouse import Database, open_for_reading
 __all__ = ["write_report"]
 
 KEPT_REPORTS = 10
+_MOST_OPEN_ROWS = 6
 _RUN_ID = "[0-9]" * 8 + "-" + "[0-9]" * 6 + "-" + "[0-9a-f]" * 4
 _SECTIONS = (regimes, violations, outlook, what_to_trade)
 _FOLDED_SECTIONS = (ranking, strategies, holdings, findings, provenance)
@@ -75,12 +76,22 @@ def run_page(database: Database, run_id: str) -> Page:
     elif kind == "ingest":
         title, sections = "Prices ingested", [Section("At a glance", [soundness(facts)])]
     else:
-        title, sections = "Regimes and risk", [today_section(facts), *book_sections(facts)]
-        sections += [section(facts) for section in _SECTIONS]
-        sections += [_folded(section(facts)) for section in _FOLDED_SECTIONS]
-        return Page(title, subtitle, sections)
+        return Page("Regimes and risk", subtitle, _pipeline_sections(facts))
     return Page(title, subtitle, [*sections, findings(facts), provenance(facts)])
 
 
-def _folded(section: Section) -> Section:
-    return replace(section, is_folded=True)
+def _pipeline_sections(facts: Facts) -> list[Section]:
+    books = book_sections(facts)
+    # The page numbers its sections from 1, and the books follow the first.
+    anchors = {section.title: f"#section-{place}" for place, section in enumerate(books, 2)}
+    sections = [today_section(facts, lambda name: anchors.get(book_title(name))), *books]
+    sections += [_with_long_tables_folded(section(facts)) for section in _SECTIONS]
+    return sections + [replace(section(facts), is_folded=True) for section in _FOLDED_SECTIONS]
+
+
+def _with_long_tables_folded(section: Section) -> Section:
+    blocks = [
+        Fold.of(block) if isinstance(block, Table) and len(block.rows) > _MOST_OPEN_ROWS else block
+        for block in section.blocks
+    ]
+    return replace(section, blocks=blocks)

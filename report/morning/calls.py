@@ -30,11 +30,7 @@ class Regime(NamedTuple):
 
 
 def has_rows(database: Database, view: str, run_id: str) -> bool:
-    """A warehouse that an older version wrote lacks the newer views until its next run."""
-    return bool(
-        database.rows("SELECT 1 FROM duckdb_views() WHERE view_name = ?", view)
-        and database.rows(f"SELECT 1 FROM {view} WHERE run_id = ? LIMIT 1", run_id)
-    )
+    return bool(database.rows(f"SELECT 1 FROM {view} WHERE run_id = ? LIMIT 1", run_id))
 
 
 def daily_regimes(database: Database, run_id: str) -> str:

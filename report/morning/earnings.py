@@ -26,8 +26,6 @@ def coming_reports(facts: Facts) -> list[Bullets]:
 
     Each stock is shown at the shortest horizon that may hold its report. The largest rise leads.
     """
-    if not facts.has("earnings_forecasts"):
-        return []
     rows = facts.rows(
         """SELECT symbol, report_date, report_last_date, report_time, horizon_days,
             tail_probability, var, var_without_reports
@@ -35,6 +33,8 @@ def coming_reports(facts: Facts) -> list[Bullets]:
         QUALIFY row_number() OVER (PARTITION BY symbol ORDER BY horizon_days, tail_probability) = 1
         ORDER BY var - var_without_reports DESC, symbol"""
     )
+    if not rows:
+        return []
     effects = [_Effect(*row) for row in rows]
     next_close = [each for each in effects if each.horizon_days == 1]
     later = sorted((each for each in effects if each.horizon_days > 1), key=lambda each: each.date)
@@ -49,7 +49,7 @@ def coming_reports(facts: Facts) -> list[Bullets]:
 
 def unknown_dates(facts: Facts) -> list[str]:
     """A line that names the forecast stocks with no coming report on record, if there are any."""
-    if not (facts.risks and facts.has("securities")):
+    if not facts.risks:
         return []
     rows = facts.rows(
         """SELECT symbol, last_report FROM securities LEFT JOIN (

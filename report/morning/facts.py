@@ -47,6 +47,7 @@ class Facts:
         return self.database.rows(query, self.run_id, *values)
 
     def has(self, view: str) -> bool:
+        """Whether the run has rows in the view. A run of release 0.1.0 has none in the newer."""
         return has_rows(self.database, view, self.run_id)
 
     @cached_property

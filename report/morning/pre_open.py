@@ -32,18 +32,12 @@ class PreOpen(NamedTuple):
         return f"{self.market} close of {self.known_through}"
 
 
-def has_pre_open_views(database: Database) -> bool:
-    """A warehouse that an older version wrote lacks them until its next run."""
-    query = "SELECT 1 FROM duckdb_views() WHERE view_name = 'pre_open_forecasts'"
-    return bool(database.rows(query))
-
-
 def newest_pre_open(database: Database, run_id: str, models: list[str]) -> dict[str, PreOpen]:
     """By symbol, from the first listed model: indices first, and then the largest VaR.
 
     One from before its symbol's last close is past, and the next awaits the other market.
     """
-    if not models or not has_pre_open_views(database):
+    if not models:
         return {}
     rows = database.rows(
         """WITH newest AS (

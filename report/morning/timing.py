@@ -24,10 +24,6 @@ class Timed(NamedTuple):
 
 
 def timed_strategies(facts: Facts) -> list[Timed]:
-    """A warehouse that an older version wrote lacks these columns until its next run."""
-    query = "SELECT 1 FROM (DESCRIBE portfolio_metrics) WHERE column_name = 'average_exposure'"
-    if not facts.database.rows(query):
-        return []
     rows = facts.rows(
         f"""SELECT universe, strategy, average_exposure,
             {", ".join(f"({name}, constant_{name})" for name in _MEASURES)},

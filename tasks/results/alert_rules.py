@@ -11,6 +11,7 @@ from regimerisk.config.settings import Settings
 from regimerisk.data.calendars import calendar_name, calendars_of, exchange_for
 from regimerisk.models.arrays import BoolArray
 from regimerisk.models.backtests.coverage import BASEL_OBSERVATIONS, traffic_light
+from regimerisk.models.levels import level
 from regimerisk.models.markets.calendar import FIVE_DAYS, sessions_after, trading_weeks
 from regimerisk.models.markets.filled import filled_days
 from regimerisk.models.regime_names import regime_name
@@ -104,7 +105,7 @@ def _violations(run: Run, settings: Settings, starts: Mapping[str, dt.date]) -> 
     """A day is judged by its pre-open forecast if it had one, and else by the evening's."""
     risk = settings.risk
     model, horizon, tail = risk.models[0], risk.horizons[0], risk.tail_probabilities[0]
-    name = f"{horizon}-day {100 * (1 - tail):g}% VaR"
+    name = f"{horizon}-day {level(tail)} VaR"
     pre_open = _records(run, _PRE_OPEN, model, horizon, tail)
     for symbol, evening in _records(run, _EVENING, model, horizon, tail).items():
         morning = pre_open.get(symbol, [])

@@ -50,7 +50,9 @@ class Read(HTMLParser):
 
     def handle_starttag(self, tag, attributes):
         self.tags.add(tag)
-        self.inside = dict(attributes).get("type", tag)
+        self.inside = tag
+        if figure := dict(attributes).get("data-figure"):
+            self.charts.append(json.loads(figure))
         if tag == "tr":
             self.rows.append([])
 
@@ -60,8 +62,6 @@ class Read(HTMLParser):
     def handle_data(self, data):
         if self.inside in ("td", "th"):
             self.rows[-1].append(data)
-        elif self.inside == "application/json":
-            self.charts.append(json.loads(data))
         else:
             self.texts.append(data)
 
