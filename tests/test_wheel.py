@@ -31,6 +31,8 @@ def test_the_wheel_runs_the_demo_from_another_directory(tmp_path, plain_environm
     with zipfile.ZipFile(wheel) as archive:
         top_level = {name.partition("/")[0].partition("-")[0] for name in archive.namelist()}
         deployments = archive.read("regimerisk/flows/prefect.yaml")
+        desk = {name.removeprefix("regimerisk/") for name in archive.namelist()}
+    assert {"cli/desk/static/book.js", "cli/desk/templates/book.html"} <= desk
     assert deployments == (ROOT / "prefect.yaml").read_bytes()
     assert top_level == {"regimerisk"}
 

@@ -7,7 +7,7 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import Response
 from starlette.exceptions import HTTPException
 
-from regimerisk.cli.desk import bring, pages
+from regimerisk.cli.desk import book, bring, pages, today
 from regimerisk.cli.desk.guards import Guards
 from regimerisk.cli.desk.state import Desk
 from regimerisk.cli.hosting.access import server_password
@@ -21,6 +21,8 @@ def make_app(home: Path, config: str | Path | None = None) -> FastAPI:
     for expected in (RegimeriskError, RequestValidationError, HTTPException):
         app.add_exception_handler(expected, _explain)
     app.include_router(pages.router)
+    app.include_router(today.router)
+    app.include_router(book.router)
     app.include_router(bring.router)
     return app
 
