@@ -3,6 +3,7 @@
 import math
 import re
 import sys
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
@@ -28,16 +29,39 @@ if TYPE_CHECKING:
     from regimerisk.models.books.result import BookRisk
 
 Backtest = Literal["recent", "all", "none"]
-Part = Literal["risk", "contributions", "groups", "stress", "grid", "holdings", "checks"]
+Part = Literal[
+    "risk",
+    "contributions",
+    "groups",
+    "stress",
+    "grid",
+    "holdings",
+    "checks",
+    "changes",
+    "relative",
+    "hedges",
+]
+_WHY_EMPTY = {
+    "changes": "No earlier run of this book has a VaR to compare with.",
+    "hedges": "None of the usual hedges lowers the ES; name others with --hedge.",
+}
 
 
 def book(
     file: Annotated[
         str, typer.Argument(metavar="FILE", help="A holdings file, or a configured book's name.")
     ],
+    more_hedges: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
     trade: Annotated[
         list[str] | None,
         typer.Option(metavar="SYMBOL=QUANTITY", help="A trade to try; a sale is < 0. Repeatable."),
+    ] = None,
+    benchmark: Annotated[
+        str | None, typer.Option(metavar="SYMBOL", help="Also show the risk against this series.")
+    ] = None,
+    hedge: Annotated[
+        list[str] | None,
+        typer.Option(metavar="SYMBOL...", help="Find the trade in each that most lowers ES."),
     ] = None,
     currency: Annotated[
         str | None, typer.Option(metavar="CODE", help="The currency of the amounts, such as HKD.")
@@ -75,14 +99,22 @@ def book(
     from regimerisk.config.loading import load_settings, resolve_home
     from regimerisk.data.chosen_book import chosen_book, read_chosen
 
-    if positions and (trade or show):
-        raise InputError("--positions shows the file as it is; leave out --trade and --show")
+    hedges = _hedges(hedge or [], more_hedges or [])
+    if positions and (trade or show or hedges or benchmark):
+        raise InputError(
+            "--positions shows the file as it is; leave out --trade and --show, --hedge and "
+            "--benchmark"
+        )
+    if trade and (hedges or show == "hedges"):
+        raise InputError("hedges are sized for the book as it is held; leave out --trade")
     trades: dict[str, float] = {}
     for symbol, quantity in map(_trade, trade or []):
         trades[symbol] = trades.get(symbol, 0.0) + quantity
     folder = resolve_home(home)
     settings = load_settings(folder, config, data={"end": end and end.date(), "earnings": earnings})
-    name, options = chosen_book(file, currency, settings)
+    name, options = chosen_book(file, currency, settings, benchmark=benchmark, hedges=hedges)
+    if show == "relative" and not options.benchmark:
+        raise InputError("--show relative needs a benchmark; give --benchmark SYMBOL")
     given = file_choices(locals())
     given |= {"currency": currency, "symbols": dict(map(_mapping, mappings or []))}
     held = read_chosen(
@@ -101,8 +133,14 @@ def book(
     results = [loaded.measure(**tests)]
     if trades:
         results.append(loaded.measure(trades, **tests))
-    if show or form is not Format.table:
-        _print_part(results, show or "risk", form)
+    if not show and form is not Format.table:
+        show = "hedges" if hedges else "risk"
+    if show == "changes" or not (show or trades):
+        results = [loaded.prepared.explained(result) for result in results]
+    if show == "hedges" or (hedges and not show):
+        results = [replace(results[0], hedges=loaded.prepared.hedges())]
+    if show:
+        _print_part(results, show, form)
     else:
         from regimerisk.report.book.trades import book_summary
 
@@ -122,6 +160,16 @@ def _trade(text: str) -> tuple[str, float]:
     return symbol.strip(), quantity
 
 
+def _hedges(flagged: list[str], following: list[str]) -> tuple[str, ...] | None:
+    """The parser gives each --hedge one word, and those that follow it come as arguments."""
+    if following and not flagged:
+        raise InputError(f"book takes one file, and {following[0]} is a second")
+    symbols = [each.strip() for text in flagged + following for each in text.split(",")]
+    if any(not symbol or symbol.startswith("--") for symbol in symbols):
+        raise InputError("--hedge needs symbols; --show hedges alone tries the usual ones")
+    return tuple(symbols) or None
+
+
 def _mapping(text: str) -> tuple[str, str]:
     match = re.fullmatch(r"\s*(\S.*?(?:=[FX])?)=\s*(\S+)\s*", text)  # either side may be GC=F
     if not match:
@@ -137,5 +185,7 @@ def _print_part(results: "list[BookRisk]", part: Part, form: Format) -> None:
     print_rows(list(table), table.where(table.notna(), None).to_numpy().tolist(), form)
     if results[0].status == "doubtful":
         print(printable(doubt_words(results[0])), file=sys.stderr)
+    if table.empty and part in _WHY_EMPTY:
+        print_note(_WHY_EMPTY[part])
     for note in dict.fromkeys(note for result in results for note in result.notes):
         print_note(note)

@@ -12,6 +12,7 @@ from regimerisk.config.settings import BookSettings, RiskSettings, Settings
 from regimerisk.data.chosen_book import chosen_book, read_chosen
 from regimerisk.data.stored import StoredSeries, read_series
 from regimerisk.data.symbols import is_exchange_rate, is_index
+from regimerisk.models.books.answers.candidates import hedge_candidates
 from regimerisk.models.books.book import Book
 from regimerisk.models.books.listings import choose_listings
 from regimerisk.models.books.needs import other_listings, symbols_needed, underlyings
@@ -91,7 +92,7 @@ def load_book(
 def _series_for(
     home: Path, settings: Settings, book: Book, extra: list[str], options: BookSettings
 ) -> tuple[StoredSeries, Book]:
-    """What the book names, the indices that it may borrow from, and rates under any name.
+    """What the book names, its hedges, the indices that it may borrow from, and any rates.
 
     With them comes the book, with its listings chosen, and with how a run last measured it before
     those prices' newest close.
@@ -106,15 +107,18 @@ def _series_for(
         return is_index(symbol) or symbol in indices or is_exchange_rate(symbol)
 
     with open_for_reading(home) as database:
+        offered = sources_by_symbol(database)
+        hedges = hedge_candidates(book, options, offered)
+        possible.update(hedges)
         sources = {
             symbol: ranked
-            for symbol, ranked in sources_by_symbol(database).items()
+            for symbol, ranked in offered.items()
             if symbol in possible or is_common(symbol)
         }
         stored = read_series(database, sources, settings, _file_reports(database, settings))
         book = choose_listings(book, stored.prices)
         traded = with_trades(book, trades)
-        needed = set(symbols_needed(traded, options))
+        needed = {*symbols_needed(traded, options), *hedges}
         used = (each for name, each in stored.prices.items() if name in needed or is_common(name))
         stored = replace(stored, prices=Prices(used))
         held = underlyings(traded)

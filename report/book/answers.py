@@ -116,33 +116,29 @@ def limit_lines(book: "BookRisk", *, failed_only: bool = False) -> list[str]:
     return [_limit_line(each, book) for each in limits if not (failed_only and each.passed)]
 
 
+def is_in_money(limit_name: str, currency: str) -> bool:
+    """Such a limit is named by its amount, and any other by its rule."""
+    return limit_name.split()[1:] == [currency]
+
+
 def _used(limit: Any) -> float:
     return float(limit.var_amount / limit.limit_amount) if limit.limit_amount > 0 else math.inf
 
 
 def _limit_line(limit: Any, book: "BookRisk") -> str:
     """A doubtful book is never said to be within a limit."""
-    basis = _basis(limit.name, book)
-    if not (known(limit.limit_amount) and known(limit.var_amount)):
-        return f"Its limit{basis} can't be judged; see its notes."
-    size = f"its limit of {money(limit.limit_amount, book)}{basis}"
+    size, detail = money(limit.limit_amount, book), ""
+    if not is_in_money(limit.name, book.currency):
+        size, detail = limit.name, f", {size}"
     if is_doubtful(book) and limit.passed:
-        return f"It is doubtful, so {size} can't be judged."
+        return f"It is doubtful, so its limit of {size} can't be judged."
     name = (
         "VaR" if cell_name(limit) == cell_name(headline_risk(book)) else f"{cell_name(limit)} VaR"
     )
     if _is_pre_open(limit, book):
         name = f"Pre-open {name}"
     used = f" ({percent(_used(limit), 0)} of it)" if limit.limit_amount > 0 else ""
-    return f"{name} is {'within' if limit.passed else 'over'} {size}{used}."
-
-
-def _basis(name: str, book: "BookRisk") -> str:
-    bases = {
-        "var_limit_share": " set by its value",
-        "var_limit_multiple": f" set by the VaR of {book.benchmark or 'its benchmark'}",
-    }
-    return bases.get(name, "")
+    return f"{name} is {'within' if limit.passed else 'over'} its limit of {size}{detail}{used}."
 
 
 def _is_pre_open(limit: Any, book: "BookRisk") -> bool:

@@ -99,5 +99,6 @@ def _with_only_limit(book: "BookRisk", limit: float) -> "BookRisk":
 
     head = headline_risk(book)
     var = head.var_amount
-    row = ("var_limit", head.horizon_days, head.tail_probability, limit, var, var <= limit)
+    name = f"{limit:,.10g} {book.currency}"
+    row = (name, head.horizon_days, head.tail_probability, limit, var, var <= limit)
     return replace(book, limits=limits_table([row]))

@@ -7,7 +7,7 @@ import pandas as pd
 
 from regimerisk.models.books.result import BookRisk
 from regimerisk.report.book.amounts import MOST_CONTRIBUTIONS, leading_scenarios
-from regimerisk.report.book.answers import hedges_table, limit_words, relative_words
+from regimerisk.report.book.answers import limit_words, relative_words
 from regimerisk.report.book.contracts import SUMMED, contracts_of, remarks, totals
 from regimerisk.report.book.words import (
     MOST_BOOK_NOTES,
@@ -54,7 +54,6 @@ def book_summary(results: Sequence[BookRisk], trades: Mapping[str, float]) -> Su
         f"{before.currency}."
     )
     tables = [_risk(before, after), _contributions(before, after), _stress(before, after)]
-    tables.append(hedges_table(after))
     if is_doubtful(before):
         headline += " The book is doubtful."
         tables.insert(0, doubts_table(before))

@@ -3,7 +3,7 @@ SELECT
     run_id, -- The run that this row belongs to.
     book, -- The book's name.
     position, -- The row's place in the book's own order.
-    name, -- Its key in the config: var_limit, var_limit_share or var_limit_multiple.
+    name, -- The limit in words: an amount, a share of the value or a multiple of the benchmark's VaR.
     horizon_days, -- Trading days ahead.
     tail_probability, -- 0.01 is 99% VaR.
     limit_amount, -- The limit, in the book's currency.

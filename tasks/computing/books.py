@@ -41,7 +41,7 @@ def measure_books(run: Run, plan: Plan, snapshot: Snapshot, market: Market) -> l
         options = book_options(settings, name)
         try:
             result = measure_book(
-                book, market.book_prices, model, model_name, settings.risk, options
+                book, market.book_prices, model, model_name, settings.risk, options, hedges=True
             )
         except RegimeriskError as error:
             why = str(error) if f"book {name}" in str(error) else f"the book {name}: {error}"

@@ -11,6 +11,7 @@ from regimerisk.data.securities import describe
 from regimerisk.data.symbols import DEFAULT_SYMBOLS, is_exchange_rate
 from regimerisk.models.books.book import Book, Holding
 from regimerisk.models.books.needs import other_listings, symbols_needed, underlyings
+from regimerisk.models.books.trades import with_trades
 from regimerisk.models.markets.currencies import DOLLAR, main_unit, rate_symbol
 from regimerisk.models.markets.factors import is_factor
 from regimerisk.models.markets.securities import Security
@@ -101,9 +102,11 @@ def _with_stored_indices(
 def _books_to_price(
     warehouse: Warehouse, settings: Settings, books: Mapping[str, Book]
 ) -> Iterator[tuple[Book, BookSettings | None]]:
-    """The books, and what they held behind forecasts whose outcome is still to come."""
+    """The books with their benchmarks and hedges, and what they held behind open forecasts."""
     for name, book in books.items():
-        yield book, book_options(settings, name)
+        options = book_options(settings, name)
+        beside = filter(None, (options.benchmark, *(options.hedges or ())))
+        yield with_trades(book, dict.fromkeys(beside, 1.0)), options
     earlier: dict[str, list[Holding]] = {}
     for currency, symbol, own, is_cash, contract in open_holdings(warehouse, list(books)):
         holding = Holding(symbol, symbol, "cash" if is_cash else "security", 1.0, currency=own)

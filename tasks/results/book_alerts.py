@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from regimerisk.config.settings import RiskSettings
+from regimerisk.report.book.answers import is_in_money
 from regimerisk.report.tables import level
 from regimerisk.sql.alerts import Alert
 from regimerisk.sql.book_record import of_run
@@ -42,16 +43,11 @@ def _over_limits(run: Run) -> Iterator[Alert]:
         run.id,
     )
     for book, date, currency, name, horizon, tail, limit, var, is_pre_open in rows:
-        variant = "" if name == "var_limit" else name  # as release 0.2.0 knew its alerts
-        if limit is None or var is None:
-            message = f"The book {book} has a {name} that can't be judged on {date}"
-        else:
-            which = f"{'pre-open ' if is_pre_open else ''}{horizon}-day {level(tail)} VaR"
-            message = (
-                f"The book {book} has a {which} of {var:,.0f} {currency} on {date}, "
-                f"above its {variant or 'limit'} of {limit:,.0f}"
-            )
-        yield Alert("book_limit", book, date, message, variant)
+        rule = "" if is_in_money(name, currency) else name
+        which = f"{'pre-open ' if is_pre_open else ''}{horizon}-day {level(tail)} VaR"
+        message = f"The book {book} has a {which} of {var:,.0f} {currency} on {date}"
+        message += f", above its limit of {limit:,.0f}" + (f" ({rule})" if rule else "")
+        yield Alert("book_limit", book, date, message, variant=rule)
 
 
 def _doubtful(run: Run) -> Iterator[Alert]:

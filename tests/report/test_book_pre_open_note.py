@@ -20,6 +20,10 @@ def test_a_pre_open_var_leads_the_note_and_may_pass_the_limit_alone(tmp_path, ca
         warehouse.rows(
             "UPDATE store.book_risk SET pre_open_var_amount = 11e3 WHERE horizon_days = 1"
         )
+        warehouse.rows(
+            """INSERT INTO store.book_limits
+            SELECT key, book, 0, '10,000 HKD', 1, 0.01, 10e3, 11e3, false FROM store.books"""
+        )
         [message] = limit_alerts()
         print_summary(summarise(warehouse, run_id))
     assert "pre-open 1-day 99% VaR of 11,000 HKD" in message

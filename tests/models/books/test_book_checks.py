@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from regimerisk.config.settings import RiskSettings
+from regimerisk.config.settings import BookSettings, RiskSettings
 from regimerisk.data.holdings import read_book
 from regimerisk.models.books.book import Book, Held, Holding, LastNight
 from regimerisk.models.books.measure import measure_book
@@ -16,7 +16,8 @@ from regimerisk.models.books.valuation import value_book
 from regimerisk.models.markets.prices import Prices, PriceSeries
 from regimerisk.models.markets.securities import Event, from_symbol
 from regimerisk.models.registry import RISK_MODELS
-from regimerisk.report.book.words import book_headline, limit_words
+from regimerisk.report.book.answers import limit_words
+from regimerisk.report.book.words import book_headline
 
 DAYS = pd.bdate_range("2023-01-02", periods=300)
 TODAY = DAYS[-1].date()
@@ -228,8 +229,10 @@ def test_a_doubtful_book_is_never_within_its_limit():
     words = {}
     for price in (100, 4500):
         book = Book("mine", (holding("A", 10, price=price),))
-        result = measure_book(book, prices, RISK_MODELS.build("ewma"), "ewma", risk, backtest=False)
-        words[price] = book_headline(result) + limit_words(result, 1e9) + limit_words(result, 1)
+        options = BookSettings(file="mine.csv", var_limit=1, var_limit_share=1)
+        model = RISK_MODELS.build("ewma")
+        result = measure_book(book, prices, model, "ewma", risk, options, backtest=False)
+        words[price] = book_headline(result) + limit_words(result)
     assert "(checked)" in words[100]
     assert "within" in words[100]
     assert "(doubtful)" in words[4500]
