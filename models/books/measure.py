@@ -90,7 +90,7 @@ def measure_trades(
 class PreparedBook:
     """A valued book that keeps its factor history and scenarios, to answer trades quickly.
 
-    It keeps nothing of a trade, so any number may be tried. Several threads may call it, and are
+    No trade affects the next, so any number may be tried. Several threads may call it, and are
     answered one at a time.
     """
 

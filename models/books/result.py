@@ -1,8 +1,9 @@
 """A book's measured risk. Amounts are in its currency, and VaR and ES are positive losses."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 
 import pandas as pd
 
@@ -26,7 +27,7 @@ def earnings_table(rows: Sequence[tuple[object, ...]] = ()) -> pd.DataFrame:
         "chance": "float64",
         "deviation_amount": "float64",
     }
-    return pd.DataFrame(rows, columns=list(kinds)).astype(kinds)
+    return _typed(rows, **kinds)
 
 
 def grid_table(rows: Sequence[tuple[float, float, float]] = ()) -> pd.DataFrame:
@@ -51,7 +52,14 @@ def limits_table(rows: Sequence[tuple[str, int, float, float, float, bool]] = ()
 
 
 def _typed(rows: Sequence[tuple[object, ...]], **kinds: str) -> pd.DataFrame:
+    if not rows:
+        return _empty(**kinds).copy()
     return pd.DataFrame(rows, columns=list(kinds)).astype(kinds)
+
+
+@cache
+def _empty(**kinds: str) -> pd.DataFrame:
+    return pd.DataFrame(columns=list(kinds)).astype(kinds)
 
 
 @dataclass(frozen=True, repr=False)
@@ -128,6 +136,16 @@ class BookRisk:
             for symbol, message in zip(failed["symbol"], failed["message"], strict=True)
         ]
 
+    def _answers(self) -> Iterator[str]:
+        first = self.risk.iloc[0]
+        if self.benchmark and pd.notna(first["beta"]):
+            yield (
+                f"Against {self.benchmark}: relative VaR {first['relative_var_amount']:,.0f}, "
+                f"tracking error {first['tracking_error']:.1%}, beta {first['beta']:.2f}"
+            )
+        for row in self.hedges.head(1).itertuples():
+            yield f"Best hedge: {row.quantity:+,.10g} {row.symbol}, for ES {row.es_amount:,.0f}"
+
     def __repr__(self) -> str:
         cell = ["horizon_days", "tail_probability"]
         table = self.risk.set_index(cell)[["var_amount", "es_amount"]]
@@ -150,6 +168,7 @@ class BookRisk:
             table.map("{:,.0f}".format).to_string(),
             f"Largest in the {days}-day {level(tail)} VaR: {'; '.join(largest)}",
             *([f"Earnings within the horizon: {reporting}"] if reporting else []),
+            *self._answers(),
             *([f"Hypothetical backtest: {self.verdict}"] if self.verdict else []),
             *self.notes,
         ]

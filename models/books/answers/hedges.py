@@ -17,7 +17,7 @@ from regimerisk.models.books.risk.engine import Forecasts
 from regimerisk.models.books.trades import with_trades
 from regimerisk.models.books.valuation import bought
 
-LARGEST_HOLDINGS = 3
+LARGEST_HOLDINGS = 5
 _MOST_TRIALS = 12
 _LEAST_GAIN = 0.001  # of the ES: a trial that promises less is not made
 _FEW_CONTRACTS = 10

@@ -48,6 +48,7 @@ class HistoryBuilder:
     def __init__(self, proxies: Mapping[str, str], fewest_days: int) -> None:
         self.proxies, self.fewest_days = proxies, fewest_days
         self._first: tuple[FactorHistory, Suspensions] | None = None
+        self._latest: FactorHistory | None = None
 
     def histories(self, portfolio: Portfolio) -> list[tuple[FactorHistory, float]]:
         """With the weight of each one's forecast. The first is on the book's own days."""
@@ -68,6 +69,8 @@ class HistoryBuilder:
             notes = tuple(_notes(history, weights, valuation.as_of))
             histories.append((replace(history, notes=notes), weight))
         self._first = self._first or (histories[0][0], suspensions)
+        if histories[0][0].calendar is self._first[0].calendar:
+            self._latest = histories[0][0]
         return histories
 
     def _history(
@@ -126,7 +129,10 @@ class HistoryBuilder:
     def _reusable(
         self, portfolio: Portfolio, calendar: PriceSeries, suspensions: Suspensions
     ) -> FactorHistory | None:
-        """The first history, if it is just what this portfolio's first columns would be given."""
+        """The first history, if it is just what this portfolio's first columns would be given.
+
+        The latest that extended it serves instead, if it has all of the columns.
+        """
         if self._first is None or self._first[1] is not suspensions:
             return None
         first = self._first[0]
@@ -136,6 +142,8 @@ class HistoryBuilder:
             and first.columns == portfolio.columns[: len(first.columns)]
             and not any(REST_OF_BOOK in source for source in first.sources.values())
         )
+        if is_alike and self._latest and self._latest.columns == portfolio.columns:
+            return self._latest
         return first if is_alike else None
 
 

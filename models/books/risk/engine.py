@@ -46,7 +46,8 @@ class Forecasts(NamedTuple):
 class BookEngine:
     """Forecasts a book, and what trades make of it, from one set of prices.
 
-    The first book that it is given lends its history and its scenarios to the later ones.
+    The first book that it is given lends its history and its scenarios to the later ones. So
+    does the latest, as a trade is often tried in several sizes.
     """
 
     def __init__(
@@ -55,6 +56,7 @@ class BookEngine:
         self.name, self.model, self.settings, self.proxies = name, model, settings, proxies
         self._builder = HistoryBuilder(proxies, settings.window)
         self._first: BookForecast | None = None
+        self._latest: BookForecast | None = None
 
     def anew(self, name: str | None = None) -> Self:
         """For another book, or other prices."""
@@ -70,9 +72,12 @@ class BookEngine:
         weighted = []
         for history, weight in histories:
             filled = self._filled(settings, history)
-            forecast = BookForecast(portfolio, history, self.model, filled, ahead, self._first)
+            is_repeat = self._latest and self._latest.history.returns is history.returns
+            earlier = self._latest if is_repeat else self._first
+            forecast = BookForecast(portfolio, history, self.model, filled, ahead, earlier)
             weighted.append((forecast, weight))
-        self._first = self._first or weighted[0][0]
+        self._latest = weighted[0][0]
+        self._first = self._first or self._latest
         return Forecasts(weighted)
 
     def var_at(self, forecasts: Forecasts, horizon: int, tail: float) -> float:
