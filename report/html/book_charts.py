@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from regimerisk.models.books.result import BookRisk
+from regimerisk.report.book.amounts import leading_scenarios
 from regimerisk.report.book.words import (
     amount,
     at_headline,
@@ -119,20 +120,14 @@ def _components_chart(
 
 
 def stress_chart(book: BookRisk, before: BookRisk | None = None) -> Chart | None:
-    """The user's own shocks and the worst of the other scenarios, worst first."""
-    valued = book.stress.dropna(subset="profit").sort_values("profit", kind="stable")
-    if valued.empty:
+    rows, title = leading_scenarios(book.stress, "profit", f"{book.name}: stress")
+    if rows["profit"].isna().all():
         return None
-    shocks_first = valued.sort_values("kind", key=lambda kind: kind != "shock", kind="stable")
-    rows = shocks_first[:_MOST_BARS].sort_values("profit", kind="stable")
     names = rows["scenario"].tolist()
     series: list[Bars] = [("P&L", rows["profit"].tolist(), VERMILION)]
     if before:
         by_name = dict(zip(before.stress["scenario"], before.stress["profit"], strict=True))
         series.insert(0, ("P&L before", [by_name.get(name, np.nan) for name in names], GREY))
-    title = f"{book.name}: stress"
-    if len(rows) < len(book.stress):
-        title += f", {len(rows)} of {len(book.stress):,} scenarios"
     return _bar_chart(title, f"P&L ({book.currency})", "Scenario", names, series)
 
 

@@ -1,11 +1,12 @@
 """A book's headline in large type, its status and its limits."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from regimerisk.report.book import words
+from regimerisk.report.book.answers import limit_words
 from regimerisk.report.book.words import amount, cell_name, headline_risk, known, share
 from regimerisk.report.html.page import Figure, Figures, Meter, Text, Tone
-from regimerisk.report.tables import percent
 
 if TYPE_CHECKING:
     from regimerisk.models.books.result import BookRisk
@@ -18,20 +19,18 @@ def status_badge(book: "BookRisk") -> Text | None:
 
 
 def limit_meters(book: "BookRisk") -> list[Meter]:
-    return [_meter(limit, book) for limit in book.limits.itertuples()]
-
-
-def _meter(limit: Any, book: "BookRisk") -> Meter:
-    """A doubtful book is never said to be within a limit."""
-    name = f"{cell_name(limit)} limit of {words.money(limit.limit_amount, book)}"
-    if not (known(limit.var_amount) and limit.limit_amount > 0):
-        return Meter(0, Text(f"No share of its {name} can be given", "warn"))
-    used = limit.var_amount / limit.limit_amount
-    if used > 1:
-        return Meter(used, Text(f"{percent(used, 0)} of its {name}", "bad"))
-    if words.is_doubtful(book):
-        return Meter(0, Text(f"Its {name} can't be judged", "warn"))
-    return Meter(used, Text(f"{percent(used, 0)} of its {name}", "good"))
+    """A limit that can't be judged has an empty meter, as has one that a doubtful book keeps."""
+    meters = []
+    limits: list[Any] = list(book.limits.itertuples())
+    for place, limit in enumerate(limits):
+        sentence = limit_words(replace(book, limits=book.limits[place : place + 1]))
+        is_known = known(limit.var_amount) and known(limit.limit_amount)
+        if not is_known or (limit.passed and words.is_doubtful(book)):
+            meters.append(Meter(0, Text(sentence, "warn")))
+        else:
+            used = limit.var_amount / limit.limit_amount if limit.limit_amount > 0 else 1
+            meters.append(Meter(used, Text(sentence, "good" if limit.passed else "bad")))
+    return meters
 
 
 def large_figures(book: "BookRisk", before: "BookRisk | None" = None) -> Figures:

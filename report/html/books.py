@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from regimerisk.models.backtests.verdict import is_failing
 from regimerisk.models.books.result import BookRisk
-from regimerisk.report.book import contracts, words
+from regimerisk.report.book import answers, contracts, words
 from regimerisk.report.book.stored import THE_BOOKS
 from regimerisk.report.html import book_charts
 from regimerisk.report.html.book_charts import read_record as read_record
@@ -37,6 +37,9 @@ from regimerisk.report.tables import counted, shortened
 _MOST_SECTIONS = 12
 _MOST_GROUPINGS = 5
 _MOST_NOTES = 30
+_CHANGES_NOTE = "The causes add up to the change. A positive amount raised the VaR."
+_HEDGES_NOTE = "Each is the size that most lowers ES, before costs. The cuts can't be added."
+_RELATIVE_NOTE = "Relative VaR is that of the book less its own value held in the benchmark."
 _GRID_NOTE = (
     "The options' underlyings move at once, and other prices follow by their betas. +50% takes "
     "an option's own implied volatility from 20% to 30%, whatever its expiry."
@@ -78,7 +81,7 @@ def book_blocks(
         charts.append(book_charts.record_chart(book, record))
     blocks: list[Block] = [large_figures(book, before), *limit_meters(book), *_standing(book)]
     blocks.append(Columns([chart for chart in charts if chart]))
-    blocks += _contracts(book)
+    blocks += [*_answers(book), *_contracts(book)]
     if record is not None:
         blocks.append(_record_table(record))
     tables = [forecasts_table(book), stress_table(book), positions_table(book)]
@@ -126,6 +129,16 @@ def _components(book: BookRisk, before: BookRisk | None) -> list[Chart]:
             f"The view book_group_contributions has {counted(len(more), 'more grouping')}."
         )
     return [replace(book_charts.holdings_chart(book, before), note=" ".join(lines)), *charts]
+
+
+def _answers(book: BookRisk) -> list[Block]:
+    tables = [
+        _for_a_page(answers.changes_table(book), _CHANGES_NOTE),
+        _for_a_page(answers.hedges_table(book), _HEDGES_NOTE),
+        _for_a_page(answers.relative_table(book), _RELATIVE_NOTE),
+    ]
+    shown = [table for table in tables if table.rows]
+    return [Columns(shown)] if shown else []
 
 
 def _contracts(book: BookRisk) -> list[Block]:

@@ -92,7 +92,11 @@ def _book_tile(facts: Facts, stored: StoredBook, card: Bullets, link: Link | Non
         f"Worth {words.money(book.market_value, book)}; left out {words.left_out_words(book)}, "
         f"proxied {words.share(book.borrowed_share)}."
     )
+    meters = limit_meters(book)
     in_the_figure = (words.pre_open_words(book), words.var_words(book))
+    lines = [line for line in card.plain_lines if line not in in_the_figure]
+    for meter in meters:
+        lines = [line.removeprefix(meter.label.text).strip() for line in lines]
     record = headline_record(book, read_record(facts.database, facts.run_id, book.name))
     recent = record["var_amount"].tail(_TREND_CLOSES).tolist()
     return Tile(
@@ -100,8 +104,8 @@ def _book_tile(facts: Facts, stored: StoredBook, card: Bullets, link: Link | Non
         status_badge(book),
         figure,
         _trend(recent, lambda value: words.amount(value, book)),
-        limit_meters(book),
-        [size, *(line for line in card.lines if line not in in_the_figure)],
+        meters,
+        [size, *filter(None, lines)],
         card.tone,
         link(book.name) if link else None,
         _largest_components(stored) if len(recent) < 2 else [],
