@@ -69,12 +69,13 @@ def test_what_no_price_settles_is_doubtful(measured, text):
     assert measured(text)[1]["status"] == "doubtful"
 
 
-def test_contracts_count_by_notional_and_a_future_has_no_value(measured, tmp_path):
+def test_what_is_left_out_counts_by_exposure_and_a_future_has_no_value(measured, tmp_path):
     text = "symbol,quantity,price\nSPY,1000,600\nESH26,-1,\nSPY260320P00500000,2,3\n"
     held, risk = measured(text + "US TREASURY NOTE 2.25% 11/15/2027,10000,97\n")
     assert list(held.values()) == [600_000, 0, 600, 9700]
-    left_out = 50 * 6000 + 2 * 100 * 500 + 9700
-    assert risk["left_out_share"] == pytest.approx(left_out / (left_out + 600_000))
+    # No yields are stored, so the note is left out. The put's exposure is under its strike's.
+    shares = 600_000 + 50 * 6000 + 9700
+    assert 9700 / (shares + 2 * 100 * 500) < risk["left_out_share"] < 9700 / shares
     read = read_book(tmp_path / "mine.csv", "mine")
     assert _BOOK.validate_json(book_json(read)) == read
 

@@ -144,4 +144,5 @@ def test_a_scheduled_run_asks_again_for_what_an_outage_withheld(
     cli("run", "--symbols", ",".join(symbols), *QUICK)
     assert asked == [7, 4, 1, 1]  # the last is the home index that the replies call for
     assert cli.value("SELECT count(DISTINCT symbol) FROM latest_var_forecasts") == 7
-    assert not cli.rows("FROM quality_findings WHERE rule = 'not_loaded'")
+    missing = cli.frame("FROM quality_findings WHERE rule = 'not_loaded'")
+    assert list(missing["symbol"]) == ["^GSPC"]  # which this Yahoo does not have

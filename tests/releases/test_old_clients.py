@@ -15,9 +15,9 @@ from regimerisk.sql.warehouse import open_for_reading
 pytestmark = pytest.mark.xdist_group("releases")
 
 OLD_DUCKDB = ROOT / ".venv" / "duckdb-1"
-# The home has no earnings dates and no benchmark. The old client must still run these views, and
+# The home has no option, earnings date or benchmark. The old client must still run these views, and
 # name their columns.
-WITHOUT_ROWS = {"book_earnings", "earnings_forecasts", "book_relative_contributions"}
+WITHOUT_ROWS = {"book_grid", "book_earnings", "earnings_forecasts", "book_relative_contributions"}
 
 
 def run_with_old_duckdb(*arguments, stdin="", **variables):

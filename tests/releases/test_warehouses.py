@@ -103,11 +103,14 @@ def assert_replays_but_for_corrections(cli, run_id):
 def assert_replays_but_for_staggered_stocks(cli, run_id):
     """0.2.0 gave ALPHA and BETA no exchange, so covariances ignored the staggered closes.
 
-    Only the strategy that uses those covariances may differ.
+    Only the strategy that uses those covariances may differ. 0.2.0 also rebalanced its book each
+    day and spread shocks in logs, so of the book's figures only the one-day risk must be the same.
     """
     printed = cli("run", "--replay", run_id, status=1).out
     listed = printed.partition(f"differs from run {run_id}:")[2].strip().splitlines()
     views = [line.strip().partition(":")[0] for line in listed]
+    of_book = {"book_risk", "book_contributions", "book_group_contributions", "book_stress"}
+    views = [view for view in views if view not in of_book]
     assert views == ["portfolio_weights", "portfolio_wealth", "portfolio_metrics", "next_trades"]
     query = """SELECT * EXCLUDE (run_id) FROM {} WHERE run_id = '{}'
         AND NOT (universe = 'stocks' AND strategy = 'min_variance') ORDER BY ALL"""
@@ -116,6 +119,12 @@ def assert_replays_but_for_staggered_stocks(cli, run_id):
         old, new = (cli.frame(query.format(view, each)) for each in (run_id, replay))
         assert len(old)
         pd.testing.assert_frame_equal(new, old, rtol=1e-9, atol=1e-9)
+    query = """SELECT horizon_days, tail_probability, market_value, var_amount, es_amount,
+        violations FROM book_risk WHERE run_id = '{}' ORDER BY ALL"""
+    old, new = (cli.frame(query.format(each)) for each in (run_id, replay))
+    one_day = old["horizon_days"] == 1
+    pd.testing.assert_frame_equal(new[one_day], old[one_day], rtol=1e-9)
+    pd.testing.assert_frame_equal(new, old, rtol=0.02)
 
 
 @pytest.mark.slow

@@ -6,7 +6,6 @@ Every array is by day, and a day's value uses the outcomes of earlier days only.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import lfilter
 
 from regimerisk.models.arrays import BoolArray, FloatArray
 
@@ -48,6 +47,8 @@ def adjustment(returns: FloatArray, moves: FloatArray, known: BoolArray) -> Adju
 
 def _past_sums(values: FloatArray, memory: float) -> FloatArray:
     """The fading sum over the days before each."""
+    from scipy.signal import lfilter  # slow to import, and most books have no pre-open VaR
+
     sums: FloatArray = lfilter([0.0, 1.0], [1.0, -np.exp(-1 / memory)], values, axis=0)
     return sums
 
