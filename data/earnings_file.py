@@ -14,6 +14,7 @@ from regimerisk.config.settings import FileSettings
 from regimerisk.data.earnings import SAME_REPORT
 from regimerisk.data.files.dates import read_times
 from regimerisk.data.files.formats import read_table
+from regimerisk.data.files.rows import without_rows
 from regimerisk.data.files.table import UNSTATED, Table, read_with_needed_options
 from regimerisk.models.markets.securities import Event, ReportTime
 
@@ -56,6 +57,8 @@ def _read_rows(path: Path, stated: FileSettings) -> tuple[dict[str, list[Event]]
     """The rows by symbol, and the names of the columns that were not read."""
     table = read_table(path, stated)
     columns = _columns(table)
+    cells = np.array([table.text(at).to_pylist() for at in columns.values()])
+    table = without_rows(table, (cells == "").all(axis=0))  # as spreadsheets leave at the end
     symbols = table.text(columns["symbol"]).to_pylist()
     if "" in symbols:
         raise table.cell_error(symbols.index(""), columns["symbol"], "is no symbol. Give one.")

@@ -35,13 +35,13 @@ def read_rows(table: Table, date: int, columns: list[int], bars: bool = False) -
         if skipped.any():
             first = table.place(int(np.argmax(skipped)))
             notes.append(f"skipped {skipped.sum()} row(s) that are {kind}, the first at {first}")
-            table = _without(table, skipped)
+            table = without_rows(table, skipped)
     times, date_notes = read_times(table, date, bars)
     values, number_notes = read_numbers(table, columns)
     return Rows(table, times, values, notes + date_notes + number_notes)
 
 
-def _without(table: Table, skipped: NDArray[np.bool_]) -> Table:
+def without_rows(table: Table, skipped: NDArray[np.bool_]) -> Table:
     kept, mask = np.flatnonzero(~skipped), pa.array(~skipped)
     place = table.place
     return replace(

@@ -94,6 +94,11 @@ def test_a_bad_file_is_refused_with_the_place(read, text, words):
         read(text)
 
 
+def test_blank_rows_are_passed_over(read):
+    reports = read("symbol,date,time\nA,2024-01-25,\n,,\nB,2024-01-26,\n,,\n")
+    assert {symbol: len(events) for symbol, events in reports.items()} == {"A": 1, "B": 1}
+
+
 def test_an_edited_file_replaces_its_dates(read, warehouse):
     store_file_reports(warehouse, read("symbol,date\nA,2024-01-25\nB,2024-01-26\n"))
     edited = read("symbol,date\nA,2024-01-29\n")
