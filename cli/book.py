@@ -51,7 +51,7 @@ def book(
     file: Annotated[
         str, typer.Argument(metavar="FILE", help="A holdings file, or a configured book's name.")
     ],
-    more_hedges: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
+    more_hedges: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="HEDGE")] = None,
     trade: Annotated[
         list[str] | None,
         typer.Option(metavar="SYMBOL=QUANTITY", help="A trade to try; a sale is < 0. Repeatable."),

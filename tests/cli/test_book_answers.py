@@ -131,7 +131,7 @@ def test_the_causes_sum_to_the_change_over_two_nights(cli, random_prices):
         return cli.value("SELECT var_amount FROM latest_book_risk WHERE horizon_days = 1"), out
 
     def causes():
-        return cli.frame("FROM latest_book_var_changes").set_index("cause")["amount"].to_dict()
+        return {row["cause"]: row["amount"] for row in cli.rows("FROM latest_book_var_changes")}
 
     first, _ = night(closes.index[-2])
     assert causes() == {}
@@ -148,5 +148,5 @@ def test_the_causes_sum_to_the_change_over_two_nights(cli, random_prices):
 
     night(closes.index[-1])
     assert causes() == stored
-    assert cli.value("SELECT count(DISTINCT fingerprint) FROM runs") == 2
+    assert cli.value("SELECT count(DISTINCT fingerprint) FROM store.runs") == 2
     assert "matches" in cli("run", "--replay", cli.value("SELECT run_id FROM latest_books")).out

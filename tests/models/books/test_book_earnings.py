@@ -25,7 +25,7 @@ from regimerisk.models.shock_tables import PROBABILITIES
 from regimerisk.models.volatility.reactions import reaction_table
 from regimerisk.report.book.stored import stored_books
 from regimerisk.report.book.words import book_tables, earnings_words, outlook_words
-from regimerisk.report.html.books import _section
+from regimerisk.report.html.books import book_blocks
 from regimerisk.sql.books import store_book_risk
 from regimerisk.sql.runs import recorded_run
 from regimerisk.sql.warehouse import open_for_writing
@@ -232,7 +232,7 @@ def test_a_stored_book_says_the_same_everywhere(tmp_path):
     line = earnings_words(result)
     assert line.startswith("Earnings: A before the next close")
     assert line in outlook_words(stored.risk, None)
-    assert line in repr(_section(stored))
+    assert line in repr(book_blocks(stored.risk))
     assert ("earnings", line.removeprefix("Earnings: ")) in book_tables(stored.risk)[-1].rows
 
 
