@@ -8,10 +8,10 @@ from dataclasses import replace
 import pandas as pd
 from pydantic import TypeAdapter
 
-from regimerisk.models.books.book import Book, Held, LastNight
+from regimerisk.models.books.book import Book, Held, LastNight, LastRun
 from regimerisk.models.books.needs import underlyings
 from regimerisk.models.books.result import BookRisk
-from regimerisk.sql.last_night import last_run
+from regimerisk.sql.last_night import last_run, run_compared_with
 from regimerisk.sql.results import store_parts
 from regimerisk.sql.runs import Run
 from regimerisk.sql.warehouse import Database
@@ -47,14 +47,13 @@ def after_last_night(database: Database, book: Book, last_dates: Mapping[str, dt
     if not rows:
         return book
     [(run_id, as_of)] = rows
-    earlier = past_books(database, run_id).get(book.name)
-    is_edited = earlier is None or earlier.holdings != book.holdings
+    run = _last_run(database, run_id, book)
     if as_of == tonight:  # a second run on the same closes looks back to the same night
-        night = earlier.last_night if earlier else None
-        if is_edited:
-            run = last_run(database, run_id, book.name, is_edited)
-            night = replace(night or LastNight(dt.date.min, {}), run=run)
-        return replace(book, last_night=night)
+        earlier = past_books(database, run_id).get(book.name)
+        night = (earlier and earlier.last_night) or LastNight(dt.date.min, {})
+        before = run_compared_with(database, run_id, book.name)
+        run_before = _last_run(database, before, book) if before else None
+        return replace(book, last_night=replace(night, run=run, run_before=run_before))
     positions = database.rows(
         """SELECT symbol, sum(coalesce(stated_quantity, quantity)), sum(quantity),
             any_value(price), any_value(currency), coalesce(any_value(failed), [])
@@ -71,8 +70,13 @@ def after_last_night(database: Database, book: Book, last_dates: Mapping[str, dt
         symbol: Held(stated, quantity, price, unit, tuple(failed))
         for symbol, stated, quantity, price, unit, failed in positions
     }
-    run = last_run(database, run_id, book.name, is_edited)
     return replace(book, last_night=LastNight(as_of, holdings, run))
+
+
+def _last_run(database: Database, run_id: str, book: Book) -> LastRun | None:
+    earlier = past_books(database, run_id).get(book.name)
+    is_edited = earlier is None or earlier.holdings != book.holdings
+    return last_run(database, run_id, book.name, is_edited)
 
 
 def store_held(run: Run, books: Mapping[str, Book]) -> None:

@@ -118,7 +118,10 @@ class LastNight:
     """The earliest date of all, if the book has been measured only at tonight's close."""
     holdings: Mapping[str, Held]
     run: LastRun | None = None
-    """Of that night, or of tonight's close if the book has been edited since a run on it."""
+    """The last run, of that night or of tonight's close."""
+    run_before: LastRun | None = None
+    """If `run` is of tonight's close, the one that it was compared with. A run that finds the
+    same VaR again is compared with this one too, so that it gives the same results."""
 
 
 @dataclass(frozen=True)

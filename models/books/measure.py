@@ -1,5 +1,6 @@
 """From a book and prices to its risk in money."""
 
+import math
 import sys
 import threading
 from collections.abc import Iterator, Mapping, Sequence
@@ -16,7 +17,7 @@ from regimerisk.models.books.answers.changes import var_changes, why_not_compare
 from regimerisk.models.books.answers.hedges import HedgeSearch
 from regimerisk.models.books.answers.limits import judged_limits
 from regimerisk.models.books.answers.relative import Benchmark
-from regimerisk.models.books.book import Book
+from regimerisk.models.books.book import Book, LastRun
 from regimerisk.models.books.listings import choose_listings
 from regimerisk.models.books.needs import symbols_needed
 from regimerisk.models.books.realized import realized_profit
@@ -116,7 +117,6 @@ class PreparedBook:
         self._benchmark = None
         if options and options.benchmark:
             self._benchmark = Benchmark(options.benchmark, self._valuation, self._engine)
-        self._last_run = book.last_night.run if book.last_night else None
         self._lock = threading.RLock()
         self._status, checks = reconcile(self._book, self._valuation)
         self._checks = checks_table(checks)
@@ -144,8 +144,8 @@ class PreparedBook:
                 var_at = partial(self._engine.var_at, forecasts)
                 limits = judged_limits(result, self._options, var_at, self._benchmark)
                 result = replace(result, limits=limits)
-        if self._last_run and (note := why_not_compared(self._last_run, result)):
-            result = replace(result, notes=(*result.notes, note))
+            if self._last_run and (note := why_not_compared(self._last_run, result)):
+                result = replace(result, notes=(*result.notes, note))
         return result
 
     def explained(self, result: BookRisk, *, hedges: bool = False) -> BookRisk:
@@ -162,9 +162,9 @@ class PreparedBook:
 
     def var_changes(self, result: BookRisk) -> pd.DataFrame:
         """As `BookRisk.var_changes`, for a result of `measure`."""
-        if self._last_run is None or why_not_compared(self._last_run, result):
-            return changes_table()
         with self._lock:
+            if self._last_run is None or why_not_compared(self._last_run, result):
+                return changes_table()
             return var_changes(self._last_run, result, self._forecasts(None), self._engine)
 
     def hedges(self, candidates: Sequence[str] | None = None) -> pd.DataFrame:
@@ -246,6 +246,17 @@ class PreparedBook:
             forecast = self._forecasts(trades).main
             symbols = [each.symbol for each in forecast.portfolio.positions]
             return pd.DataFrame(forecast.revalued(horizon)[1].by_position(), columns=symbols)
+
+    @cached_property
+    def _last_run(self) -> LastRun | None:
+        """A run that only repeats the last is compared with the one before, as that one was."""
+        night = self._book.last_night
+        if night is None or night.run is None:
+            return None
+        if night.run.as_of != self._valuation.date:
+            return night.run
+        var = self._forecasts(None).totals(self._settings.horizons[0])[0, 0]
+        return night.run_before if math.isclose(var, night.run.var_amount) else night.run
 
     @cached_property
     def _untraded(self) -> Forecasts:

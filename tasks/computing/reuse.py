@@ -9,6 +9,7 @@ from prefect.runtime import deployment, flow_run
 from regimerisk.config.errors import RegimeriskError
 from regimerisk.models.arrays import digest
 from regimerisk.sql.books import book_json
+from regimerisk.sql.last_night import var_changed_since, without_last_runs
 from regimerisk.sql.prices import price_factors
 from regimerisk.sql.results import adopt_results, generation
 from regimerisk.sql.runs import Run, update_run
@@ -44,7 +45,8 @@ def reuse_identical_run(run: Run, plan: Plan, snapshot: Snapshot) -> bool:
     if snapshot.books:
         # A split changes no stored price, but it changes what a number of shares is worth.
         factors = price_factors(run.warehouse, plan.settings.data.source, snapshot.load_id)
-        data += repr((*map(book_json, snapshot.books.values()), factors, snapshot.book_failures))
+        books = [book_json(without_last_runs(book)) for book in snapshot.books.values()]
+        data += repr((*books, factors, snapshot.book_failures))
         methods.append(book_model(plan)[1])
     code = repr((code_version(), generation(run.warehouse), *map(identity, methods)))
     fingerprint = digest(data, plan.as_json(), code)
@@ -54,7 +56,8 @@ def reuse_identical_run(run: Run, plan: Plan, snapshot: Snapshot) -> bool:
         WHERE fingerprint = ? AND status = 'completed'""",
         fingerprint,
     )
-    if earlier:
-        adopt_results(run, earlier)
-        say(f"Nothing is new since run {earlier}, so its results stand")
-    return earlier is not None
+    if not earlier or var_changed_since(run.warehouse, earlier, snapshot.books):
+        return False
+    adopt_results(run, earlier)
+    say(f"Nothing is new since run {earlier}, so its results stand")
+    return True

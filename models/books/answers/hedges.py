@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from regimerisk.config.errors import InputError
+from regimerisk.config.errors import InputError, RegimeriskError
 from regimerisk.models.books.answers.candidates import index_funds, index_futures
 from regimerisk.models.books.book import Book
 from regimerisk.models.books.position import Position
@@ -40,7 +40,7 @@ class HedgeSearch:
         for symbol in dict.fromkeys(self._defaults() if named is None else named):
             try:
                 quantity, var, es = self._best(symbol, start)
-            except InputError as error:
+            except RegimeriskError as error:
                 failures.append(f"{symbol} can't be tried as a hedge: {error}")
                 continue
             if quantity or named is not None:
