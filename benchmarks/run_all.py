@@ -24,6 +24,7 @@ BENCHMARKS: list[tuple[str | Path, ...]] = [
     ("stock_accuracy", Path()),
     ("book_accuracy", Path("assets"), INDICES),
     ("book_earnings", Path("stocks")),
+    ("hedges", Path()),
     ("option_fit", Path()),
     ("option_indices", Path()),
     ("instrument_prices", Path()),
