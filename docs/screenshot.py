@@ -6,7 +6,7 @@ from pathlib import Path
 
 from playwright.sync_api import sync_playwright
 
-WIDTH = 1220
+WIDTH = 1280
 
 
 def main(report: Path) -> None:

@@ -36,6 +36,7 @@ _LONGEST_LABEL = 24
 _BINS = 60
 _UNDRAWN_TAIL = 0.001
 _MOST_DAYS = 500
+_FEWEST_FOR_DATES = 10  # over fewer days, an axis of dates is marked in hours
 
 Bars = tuple[str, Sequence[float], str]  # the series' name, its amounts and its colour
 
@@ -198,5 +199,6 @@ def record_chart(book: BookRisk, record: pd.DataFrame) -> Chart | None:
         f"{head.tail_probability * len(days):.1f}."
     )
     title = f"{book.name}: P&L against the {cell_name(head)} VaR, live"
-    layout = {"hovermode": "x unified", "xaxis": {"type": "category", "nticks": 4, "tickangle": 0}}
+    axis = "date" if len(days) >= _FEWEST_FOR_DATES else "category"
+    layout = {"hovermode": "x unified", "xaxis": {"type": axis}}
     return Chart(title, "Date", f"P&L ({book.currency})", traces, note, layout, 300)

@@ -64,11 +64,13 @@ def positions_table(book: BookRisk) -> Table:
     held = book.positions.assign(value=values, size=values.abs())
     held = held.sort_values("size", ascending=False, kind="stable")
     rows: list[list[str | Text]] = []
+    positions: list[Any] = list(held.itertuples())
     for treatment in ("left_out", "proxied", "modelled", "cash"):
-        chosen = held[held["treatment"] == treatment]
-        rows += [_position(row, book) for row in chosen[:MOST_POSITIONS].itertuples()]
-        if len(rest := chosen[MOST_POSITIONS:]):
-            total = amount(rest["value"].sum(min_count=1), book)
+        chosen = [row for row in positions if row.treatment == treatment]
+        rows += [_position(row, book) for row in chosen[:MOST_POSITIONS]]
+        if rest := chosen[MOST_POSITIONS:]:
+            valued = [row.value for row in rest if known(row.value)]
+            total = amount(sum(valued) if valued else None, book)
             rows.append([f"{len(rest):,} more", "", "", "", total, _treated(treatment), ""])
     note = (
         "A proxied holding takes the past that it lacks from a proxy. A row that is left out "

@@ -135,10 +135,12 @@ def _answers(book: BookRisk) -> list[Block]:
     tables = [
         _for_a_page(answers.changes_table(book), _CHANGES_NOTE),
         _for_a_page(answers.hedges_table(book), _HEDGES_NOTE),
-        _for_a_page(answers.relative_table(book), _RELATIVE_NOTE),
     ]
     shown = [table for table in tables if table.rows]
-    return [Columns(shown)] if shown else []
+    blocks: list[Block] = [Columns(shown)] if shown else []
+    if (relative := answers.relative_table(book)).rows:
+        blocks.append(Fold.of(_for_a_page(relative, _RELATIVE_NOTE)))
+    return blocks
 
 
 def _contracts(book: BookRisk) -> list[Block]:

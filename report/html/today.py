@@ -6,6 +6,7 @@ from regimerisk.report.book import words
 from regimerisk.report.book.stored import StoredBook
 from regimerisk.report.html.book_charts import headline_record, read_record
 from regimerisk.report.html.book_figures import limit_meters, status_badge
+from regimerisk.report.html.books import book_title
 from regimerisk.report.html.page import (
     Banner,
     Block,
@@ -99,16 +100,20 @@ def _book_tile(facts: Facts, stored: StoredBook, card: Bullets, link: Link | Non
         lines = [line.removeprefix(meter.label.text).strip() for line in lines]
     record = headline_record(book, read_record(facts.database, facts.run_id, book.name))
     recent = record["var_amount"].tail(_TREND_CLOSES).tolist()
+    trend = _trend(recent, lambda value: words.amount(value, book))
+    shares = _largest_components(stored) if len(recent) < 2 else []
+    if shares:
+        trend = Trend(recent, f"Its largest components. {trend.label}")
     return Tile(
-        f"Book {book.name}",
+        book_title(book.name),
         status_badge(book),
         figure,
-        _trend(recent, lambda value: words.amount(value, book)),
+        trend,
         meters,
         [size, *filter(None, lines)],
         card.tone,
         link(book.name) if link else None,
-        _largest_components(stored) if len(recent) < 2 else [],
+        shares,
     )
 
 
@@ -149,7 +154,7 @@ def _market_tile(facts: Facts, symbol: str, card: Bullets) -> Tile:
 
 def _trend(values: list[float], written: Callable[[float], str]) -> Trend:
     if len(values) < 2:
-        return Trend(values, "A trend needs the VaR of a second close.")
+        return Trend(values, "A trend needs two closes.")
     ends = f"from {written(values[0])} to {written(values[-1])}"
     return Trend(values, f"VaR over {len(values)} closes, {ends}")
 

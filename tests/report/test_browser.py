@@ -14,7 +14,8 @@ from regimerisk.sql.warehouse import open_for_reading, open_for_writing
 pytestmark = [pytest.mark.usefixtures("prefect_server"), pytest.mark.xdist_group("flows")]
 
 TABLES = """() => [...document.querySelectorAll('.table')].map(block => ({
-    title: block.querySelector('h3')?.textContent ?? '',
+    title: (block.querySelector('h3') ?? block.parentNode.querySelector(':scope > summary'))
+        ?.textContent ?? '',
     note: block.querySelector('.note').textContent,
     rows: [...block.querySelectorAll('tr')].map(row => [...row.cells].map(c => c.textContent)),
 }))"""
@@ -26,6 +27,8 @@ CHARTS = """() => [...document.querySelectorAll('.chart')].map(chart => ({
     ticks: [...chart.querySelectorAll('.ytick text')].map(tick => tick.textContent),
     traces: chart.data.map(({name, x, y}) => ({name, x, y})),
 }))"""
+TRENDS = "() => [...document.querySelectorAll('.trend polyline')].map(line => line.points.length)"
+FITS = "() => document.documentElement.scrollWidth <= innerWidth"
 
 
 @pytest.fixture
@@ -47,16 +50,24 @@ def read_in_browser():
             page.wait_for_selector("body.drawn", timeout=120_000)
             glance = page.locator("section").first
             box = glance.bounding_box()
+            height = page.evaluate("document.documentElement.scrollHeight")
+            for summary in page.locator("summary").all():
+                summary.press("Enter")
+            assert page.locator("details:not([open])").count() == 0
+            for chart in page.locator(".chart").all():
+                chart.locator(".xtitle").wait_for(timeout=60_000)
             shown = {
+                "height": height,
                 "glance": glance.inner_text(),
                 "glance_bottom": box["y"] + box["height"],
-                "cards": page.locator(".card").all_inner_texts(),
+                "cards": page.locator(".tile").all_inner_texts(),
+                "trends": page.evaluate(TRENDS),
                 "sections": page.locator("h2").all_inner_texts(),
                 "tables": page.evaluate(TABLES),
                 "charts": {chart["title"]: chart for chart in page.evaluate(CHARTS)},
             }
             page.set_viewport_size({"width": 390, "height": 844})
-            assert glance.evaluate("section => section.scrollWidth <= section.clientWidth")
+            assert page.evaluate(FITS)
             assert page.locator("script:not([type])").count() == 2
             assert page.locator("img, a:not([href^='#'])").count() == 0
         assert faults == [] and requests == [path.as_uri()]
@@ -82,17 +93,19 @@ def test_the_demos_report_is_drawn_and_agrees_with_the_views(cli, read_in_browse
     assert str(path) in answer.out
     shown = read_in_browser(path)
     charts = shown["charts"]
-    assert len(shown["sections"]) == 11 and shown["glance_bottom"] < 650
-    assert len(charts) == 2 + 2 * 3 + 2 * (2 + 2)
+    assert len(shown["sections"]) == 11 and shown["glance_bottom"] < 768
+    assert shown["height"] < 7000 and shown["trends"] == [60, 60]
+    assert len(charts) == 3 + 2 * 3 + 2 * (2 + 2)
 
     tables = {table["title"]: records(table) for table in shown["tables"]}
     headline = tables["Every series"]
     cell = "horizon_days = 1 AND tail_probability = 0.01"
     var = cli.value(f"SELECT var_amount FROM latest_book_risk WHERE {cell}")
-    assert f"1-day 99% VaR {var:,.0f} USD" in shown["cards"][-1]
+    assert f"1-day 99% VaR {var:,.0f} USD" in " ".join(shown["cards"][0].split())
     summary = html.unescape(Artifact.get("regimerisk-summary").data)
-    for line in filter(None, "\n".join(shown["cards"]).splitlines()):
-        assert line in answer.out and line in summary
+    for tile in shown["cards"]:
+        last_line = tile.splitlines()[-1]
+        assert last_line in answer.out and last_line in summary
     assert f"| 1 day | {var:,.0f} |" in Artifact.get("regimerisk-books").data
     for grouping in ("holding", "sector"):
         bars = charts[f"demo: risk by {grouping}"]["traces"][0]["x"]
@@ -116,7 +129,10 @@ def test_the_demos_report_is_drawn_and_agrees_with_the_views(cli, read_in_browse
         spell = calls[(calls == calls.iloc[-1])[::-1].cummin()[::-1]]
         name = ["calm", "turbulent"][spell.iloc[0]]
         assert (row["Regime"], row["For"]) == (name, f"{len(spell)} days")
-        assert f"{symbol}: {name} for {len(spell)} days" in shown["glance"]
+        [tile] = [" ".join(each.split()) for each in shown["cards"] if each.startswith(symbol)]
+        assert f"{name} for {len(spell)} days 1-day 99% VaR {newest['var'][1]:.2%}" in tile
+        recent = forecasts.query("horizon_days == 1").sort_values("origin_date")["var"][-60:]
+        assert f"from {recent.iloc[0]:.2%} to {recent.iloc[-1]:.2%}" in tile
         assert f"{name.capitalize()} since {spell.index[0]}" in shown["glance"]
         shades = charts[f"{symbol}, shaded by the regime of steady_call"]["traces"][-1]
         last_days = calls.index[(calls == 1) & (calls.shift(-1) != 1)]
@@ -195,9 +211,10 @@ def test_a_large_books_names_stay_text_and_its_bars_add_up(cli, tmp_path, read_i
     cli("report", "--output", tmp_path / "page.html")
     shown = read_in_browser(tmp_path / "page.html")
     [card] = shown["cards"]
-    assert card.startswith(f"Book {NAME}") and "1-day 99% VaR 12,495 HKD" in card
+    assert card.startswith(f"Book {NAME}") and "1-day 99% VaR 12,495 HKD" in " ".join(card.split())
     assert "over its limit of 10,000" in card and shown["sections"][1] == f"Book {NAME}"
-    by_holding, by_sector = shown["charts"].values()
+    by_holding, by_sector, _, record = shown["charts"].values()
+    assert [trace["y"] for trace in record["traces"]] == [[-101, -100, 500], [-100] * 3, [-101]]
     assert by_holding["ticks"][:4] == LARGEST and by_holding["ticks"][-1] == "HEDGE"
     assert by_sector["ticks"] == GROUPS and by_sector["axes"][1] == "<s>Sector"
     assert [sum(chart["traces"][0]["x"]) for chart in (by_holding, by_sector)] == [12_495] * 2
