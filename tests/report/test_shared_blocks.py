@@ -104,3 +104,9 @@ def test_charts_are_drawn_after_a_swap_and_folded_ones_for_printing(books, tmp_p
         swap = "html => { document.querySelector('main').innerHTML = html; return drawCharts() }"
         page.evaluate(swap, render_blocks(charts.blocks[:1]))
         assert drawn.count() == 1
+
+
+def test_the_positions_that_are_not_listed_are_summed(books):
+    [fold] = [each for each in of_kind(book_blocks(books[0]), Fold) if "each row" in each.title]
+    rest = fold.blocks[0].plain_rows[-1]
+    assert (rest[0], rest[4]) == ("4,980 more", f"{4980 * 40:,}")
