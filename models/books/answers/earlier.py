@@ -106,10 +106,11 @@ class EarlierBook:
             return bool(quantity), ratio
         fraction = 0.0 if split == 1 else 1.0  # of a share, which a split pays in cash
         is_same = math.isclose(quantity, split * last.quantity, abs_tol=fraction)
-        if self.has_newer_closes and not is_same:
-            # A stated value or weight stands for another quantity at each close.
-            is_amount = math.isnan(first.stated_quantity) and math.isclose(value, last.market_value)
-            is_same = is_amount or not self._run.is_edited
+        # A stated value or weight stands for another quantity at each price.
+        is_amount = math.isnan(first.stated_quantity)
+        is_same |= is_amount and math.isclose(value, last.market_value)
+        if self.has_newer_closes or not is_amount:  # else the book's value has been set anew
+            is_same |= not self._run.is_edited
         if value and is_same:
             ratio = last.market_value / value
         elif value and last.quantity:

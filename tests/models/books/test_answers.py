@@ -109,6 +109,8 @@ def test_a_repeated_run_is_compared_with_the_same_run_as_the_first():
 def test_other_values_with_the_same_returns_are_all_prices():
     dearer = [INDEX, replace(A, closes=1.07 * A.closes), B]
     assert causes(changes(HELD, dearer, stored(HELD, PRICES))) == {"prices": "A"}
+    doubled = [INDEX, replace(A, closes=2 * A.closes), B]
+    assert causes(changes(HELD, doubled, stored(HELD, PRICES, False))) == {"prices": "A"}
 
 
 def test_the_same_values_with_newer_returns_are_all_volatility():
