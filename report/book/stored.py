@@ -46,15 +46,8 @@ class StoredBook(NamedTuple):
         return next((each for each in self.records if each[:2] == cell), None)
 
 
-def has_book_views(database: Database) -> bool:
-    """A warehouse that an older version wrote lacks them until its next run."""
-    return bool(database.rows("SELECT 1 FROM duckdb_views() WHERE view_name = 'books'"))
-
-
 def stored_books(database: Database, run_id: str) -> list[StoredBook]:
     """The doubtful ones first, then those over their limit, and then by name."""
-    if not has_book_views(database):
-        return []
     names = database.rows("SELECT book FROM books WHERE run_id = ? ORDER BY book", run_id)
     books = [_stored_book(database, run_id, name) for (name,) in names]
     return sorted(books, key=_urgency)
@@ -87,7 +80,8 @@ def _stored_book(database: Database, run_id: str, name: str) -> StoredBook:
         *(run_id, name),
     )
     fields = {"verdict": verdict, "status": status, "benchmark": benchmark, **frames}
-    risk = BookRisk(*totals, notes=tuple(note for (note,) in notes), **fields)
+    fields["notes"] = tuple(note for (note,) in notes)
+    risk = BookRisk(*totals, **fields)
     if limit is not None and risk.limits.empty:
         risk = _with_only_limit(risk, limit)
     return StoredBook(risk, [Record(*row) for row in records])
