@@ -18,7 +18,6 @@ from regimerisk.models.books.result import BookRisk
 from regimerisk.report.book.words import amount, cell_name, headline_risk
 from regimerisk.report.exports.spreadsheet import spreadsheet_text
 from regimerisk.report.html.books import book_blocks
-from regimerisk.report.html.page import Text
 from regimerisk.report.html.render import render_blocks
 
 router = APIRouter(prefix="/book")
@@ -82,7 +81,7 @@ def figures(request: Request, trial: Trial) -> dict[str, Any]:
     blocks = book_blocks(after, before=before, pnl=pnl.to_numpy().sum(axis=1), record=opened.record)
     return {
         "edition": opened.edition,
-        "html": render_blocks([*_left_out(after, trades), *blocks]),
+        "html": render_blocks(blocks),
         "headline": _headline(after, before),
         "shocks": [_shock_words(name, after, before) for name in names],
         "var_amount": head.var_amount,
@@ -122,16 +121,6 @@ def _measure(
     if not trades:
         return names, None, untraded
     return names, untraded, loaded.measure(trades, shocks=shocks)
-
-
-def _left_out(after: BookRisk, trades: dict[str, float]) -> list[Text]:
-    """A trade that can't be valued must not look like one that changes nothing."""
-    rows = after.positions[after.positions["treatment"] == "left_out"]
-    rows = rows[rows["symbol"].isin(trades) | rows["symbol_as_written"].isin(trades)]
-    return [
-        Text(f"The trade in {row.symbol} is left out of these figures: {row.reason}.", "bad")
-        for row in rows.itertuples()
-    ]
 
 
 def _headline(after: BookRisk, before: BookRisk | None) -> str:

@@ -36,6 +36,7 @@ function complain(message) {
   byId("problem").hidden = !message;
   byId("headline").hidden = Boolean(message);
   figures.classList.toggle("outdated", Boolean(message));
+  if (message) document.querySelectorAll("#shocks output").forEach((output) => output.replaceChildren());
 }
 
 // One request is out at a time, and its reply is dropped if anything has changed meanwhile.
