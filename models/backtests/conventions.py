@@ -13,6 +13,7 @@ from scipy.special import ndtri
 
 from regimerisk.config.errors import InputError
 from regimerisk.models.arrays import BoolArray, FloatArray
+from regimerisk.models.levels import level
 
 Unit = Literal["fraction", "percent"]
 ReturnsUnit = Literal["fraction", "percent", "price"]
@@ -65,7 +66,7 @@ def require_tail(tail: float, wording: Wording) -> None:
     else:
         cause, meant = f"is not from {SMALLEST_TAIL} to under 0.5", 0.01
     fix = wording.option("tail", round(meant, 10))
-    raise InputError(f"the tail {tail:g} {cause}. For {100 * (1 - meant):g}% VaR, use {fix}.")
+    raise InputError(f"the tail {tail:g} {cause}. For {level(meant)} VaR, use {fix}.")
 
 
 def standardise(

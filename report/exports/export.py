@@ -42,12 +42,10 @@ def export_run(
     say: Callable[[str], None] = lambda _: None,
 ) -> None:
     """Write the run to `target`, which must be new. It appears whole or not at all."""
-    # A warehouse that an older version wrote lacks the newer views until its next run.
-    held = {name for (name,) in database.rows("SELECT view_name FROM duckdb_views()")}
     counts = [
         (view, database.rows(f"SELECT count(*) FROM {view.name} WHERE run_id = ?", run_id)[0][0])
         for view in public_views()
-        if "run_id" in view.columns and view.name in held
+        if "run_id" in view.columns
     ]
     views = [(view, count) for view, count in counts if count]
     cells = sum(count * len(view.columns) for view, count in counts)

@@ -15,8 +15,12 @@ def judged_limits(
     var_at: Callable[[int, float], float],
     benchmark: Benchmark | None,
 ) -> pd.DataFrame:
-    """`var_at` gives the book's VaR at a horizon and a tail that `result` does not have."""
-    risk = result.risk.set_index(["horizon_days", "tail_probability"])["var_amount"]
+    """`var_at` gives the book's VaR at a horizon and a tail that `result` does not have.
+
+    Where there is a pre-open VaR, the larger of the two is judged.
+    """
+    cells = result.risk.set_index(["horizon_days", "tail_probability"])
+    risk = cells[["var_amount", "pre_open_var_amount"]].max(axis=1)
     horizon = options.limit_horizon_days or int(risk.index[0][0])
     tail = options.limit_tail_probability or float(risk.index[0][1])
     value, limits = max(result.market_value, 0.0), {}

@@ -12,6 +12,7 @@ from regimerisk.config.errors import InputError
 from regimerisk.config.options import parse_options
 from regimerisk.config.settings import BookSettings, RiskSettings
 from regimerisk.models import book_risk
+from regimerisk.models.books.answers.limits import judged_limits
 from regimerisk.models.books.book import Book, Holding, LastNight, LastPosition, LastRun
 from regimerisk.models.books.measure import PreparedBook, hedge_candidates
 from regimerisk.models.books.trades import terms_in
@@ -209,6 +210,15 @@ def test_limits_at_a_horizon_that_the_run_does_not_have():
     np.testing.assert_allclose(table["limit_amount"], [1e6, 75_000, 2 * reference], rtol=1e-6)
     assert table["passed"].tolist() == [True, False, True]
     assert book.measure({"A": -10_000, "B": -4000}, stress=False).limits["passed"].all()
+
+
+def test_a_limit_is_judged_on_the_pre_open_var_where_that_is_larger():
+    result = prepared(HELD).measure(stress=False)
+    evening = result.risk["var_amount"][0]
+    options = BookSettings(file="book", var_limit=1.1 * evening)
+    for pre_open, passed in ((np.nan, True), (0.5 * evening, True), (1.2 * evening, False)):
+        morning = replace(result, risk=result.risk.assign(pre_open_var_amount=pre_open))
+        assert judged_limits(morning, options, None, None)["passed"].tolist() == [passed]
 
 
 def test_bad_settings_are_named():
