@@ -4,6 +4,8 @@ import signal
 import socket
 import subprocess
 import sys
+from contextlib import nullcontext
+from types import SimpleNamespace
 from urllib.parse import urlsplit
 
 import httpx
@@ -11,6 +13,8 @@ import psutil
 import pytest
 
 from regimerisk.cli.desk.guards import MOST_BYTES
+from regimerisk.cli.hosting import serving
+from regimerisk.sql.warehouse import open_for_writing
 
 TRIAL = {"name": "fund", "trades": {"A": 1}}
 
@@ -38,6 +42,24 @@ def test_a_busy_port_is_named(cli):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
         assert f"cannot use port {port}" in cli("desk", "--port", port, status=2).err
+
+
+def test_serve_starts_and_stops_it_and_goes_on_without_it(cli, monkeypatch):
+    """Prefect's server and worker are stood in for; tests/flows/test_serve.py has the real ones."""
+    seen = []
+
+    def serve(port, watch):
+        service = SimpleNamespace(deployments=[], address="", watch=watch)
+        monkeypatch.setattr(serving, "open_service", lambda *_: nullcontext(service))
+        return cli("serve", "--desk-port", port)
+
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        assert "--desk-port" in serve(port, lambda: seen.append("scheduling")).err
+    address = f"http://127.0.0.1:{port}"
+    assert address in serve(port, lambda: seen.append(ask(address).status_code)).out
+    assert seen == ["scheduling", 200]
+    socket.create_server(("127.0.0.1", port)).close()  # the port is free again
 
 
 def test_a_foreign_host_is_refused(desk):
@@ -79,9 +101,9 @@ def test_its_policy_allows_no_other_host_and_no_inline_script(desk):
         assert ask(desk, path).status_code == 404
 
 
-def test_it_reads_no_path_that_a_request_names(desk, cli, tmp_path, random_prices):
-    random_prices(30).to_csv(tmp_path / "prices.csv")
-    cli("ingest", tmp_path / "prices.csv")
+def test_it_reads_no_path_that_a_request_names(desk, cli, tmp_path):
+    with open_for_writing(cli.home) as warehouse:
+        warehouse.publish()
     (tmp_path / "private.csv").write_text("symbol,quantity\nA,1\n")
     reply = ask(desk, "/book/holdings", params={"name": str(tmp_path / "private.csv")})
     assert reply.status_code == 400 and "there is no book" in reply.json()["error"]
