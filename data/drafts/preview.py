@@ -60,9 +60,15 @@ def read_draft(home: Path, settings: Settings, name: str) -> tuple[Book, BookSet
 def preview(home: Path, settings: Settings, name: str) -> Preview:
     """A file that can't be read is refused. One that can't be valued has no status."""
     book, options = read_draft(home, settings, name)
-    stored = stored_anywhere(home)
+    stored = _stored_anywhere(home)
+    unusable: list[Check] = []
     try:
         series, book = _series_for(home, settings, book, [], options)
+        unusable = [
+            Check(None, "prices", False, f"The stored prices of {symbol} can't be used: {cause}")
+            for symbol in symbols_needed(book, options)
+            if (cause := series.set_aside.get(symbol))
+        ]
         book = book.in_currency(options.currency)
         valuation = value_book(book, series.prices, options.value, options.proxies)
     except InputError as error:
@@ -70,9 +76,9 @@ def preview(home: Path, settings: Settings, name: str) -> Preview:
         failed = [Check(None, "reading", False, each) for each in (*book.doubts, *book.guesses)]
         if not missing:
             failed.append(Check(None, "prices", False, str(error)))
-        return Preview(book, missing, failed=failed, notes=list(book.notes))
+        return Preview(book, missing, failed=failed + unusable, notes=list(book.notes))
     status, checks = reconcile(book, valuation)
-    failed = [check for check in checks if not check.passed]
+    failed = [check for check in checks if not check.passed] + unusable
     notes = [*book.notes, *valuation.notes, *valuation_notes(book, valuation)]
     missing = _missing(book, options, stored)
     if all(each.treatment != "left_out" for each in valuation.positions):
@@ -80,7 +86,7 @@ def preview(home: Path, settings: Settings, name: str) -> Preview:
     return Preview(book, missing, valuation, status, failed, notes)
 
 
-def stored_anywhere(home: Path) -> set[str]:
+def _stored_anywhere(home: Path) -> set[str]:
     if not (home / PUBLISHED_NAME).exists():
         return set()
     with open_for_reading(home) as database:

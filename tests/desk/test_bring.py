@@ -78,9 +78,7 @@ def test_a_misread_file_is_corrected_saved_and_traded(cli, page, demo, tmp_path)
     page.wait_for_selector("#rows")
     expect(page.locator("#status")).to_have_text("Doubtful")
     expect(page.locator(".failed")).to_contain_text("Correct the symbol")
-    page.screenshot(path=tmp_path / "laptop.png", full_page=True)
     page.set_viewport_size({"width": 390, "height": 800})
-    page.screenshot(path=tmp_path / "phone.png", full_page=True)
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
     page.set_viewport_size({"width": 1366, "height": 768})
 
@@ -112,7 +110,7 @@ def test_a_misread_file_is_corrected_saved_and_traded(cli, page, demo, tmp_path)
 
 
 def test_a_refused_file_names_itself_and_offers_its_columns(client):
-    draft = upload(client, "Was,Wie\nfoo bar,baz qux\n", "../../<b>odd.csv")
+    draft = upload(client, "Was,Wie\nfoo bar,12\n", "../../<b>odd.csv")
     html = client.post(f"{draft}/read", json={"name": "odd"}).text
     assert "&lt;b&gt;odd.csv: no row has a symbol" in html
     assert '<option value="Wie">' in html
@@ -202,3 +200,34 @@ def test_a_failed_save_leaves_the_config_and_the_file_whole(tmp_path, file, monk
     with pytest.raises(RegimeriskError, match="No space"):
         save_book(tmp_path, None, file, Corrections(name="mine", symbols={"A": "B"}), replace=True)
     assert (config.read_text(), saved.read_text()) == (text, PLAIN)
+
+
+@pytest.mark.slow
+def test_pasted_rows_are_looked_up_fetched_with_their_rate_and_replace_a_book(
+    cli, page, demo, file, monkeypatch
+):
+    prices = demo.prices[demo.prices["date"] >= "2018"]
+    rate = prices[prices["symbol"] == "KO"]
+    closes = 7.8 * (rate["close"] / rate["close"].iloc[-1]) ** 0.2
+    rate = rate.assign(symbol="HKD=X", close=closes, adj_close=closes)
+    yahoo = FakeYahoo(prices).install(monkeypatch)
+    yahoo.serve(rate)
+    yahoo.listing("AAPL", "Apple Inc.", "US0378331005")
+    save_book(cli.home, None, file, Corrections(name="<i>ours"))
+    page.goto("/bring")
+    page.get_by_role("button", name="Paste rows").press("Enter")
+    page.keyboard.insert_text("ISIN\tQuantity\nUS0378331005\t100\n")
+    page.keyboard.press("Tab")
+    page.keyboard.press("Enter")
+    page.get_by_label("Book's currency").fill("HKD")
+    page.get_by_role("button", name="Fetch missing prices").click()
+    page.wait_for_selector("#fetch-message:text-is('The fetch is done.')")
+    page.wait_for_selector("#rows td:text-is('98,026')")  # 100 x 125.674 x 7.8
+    page.get_by_label("Book's name").fill("<i>ours")
+    page.get_by_role("button", name="Save as a book").click()
+    page.get_by_label("Replace the file of the book <i>ours").check()
+    page.get_by_role("button", name="Save as a book").click()
+    page.wait_for_url("**/book?name=*")
+    book = load_settings(cli.home).books["<i>ours"]
+    assert book.currency == "HKD"
+    assert "US0378331005" in book.file.read_text()

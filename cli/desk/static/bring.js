@@ -6,6 +6,7 @@ let corrections = null;
 let newest = 0; // only the answer to the newest request is shown
 let reading = Promise.resolve(true);
 let isFetching = false;
+let released = Promise.resolve(); // of the pointer, as a click is lost if its button is replaced
 
 function complain(message) {
   byId("problem").textContent = message;
@@ -64,6 +65,7 @@ function read() {
   reading = (async () => {
     try {
       const html = await (await post("read")).text();
+      await released;
       if (turn === newest) show(html);
       return true;
     } catch (error) {
@@ -177,6 +179,15 @@ for (const kind of ["dragover", "dragleave", "drop"]) {
     else complain("Drop one file at a time.");
   });
 }
+draft.addEventListener("pointerdown", ({ target }) => {
+  if (target.closest("select")) return; // its list may swallow the release
+  released = new Promise((resolve) => {
+    for (const kind of ["pointerup", "pointercancel"]) {
+      document.addEventListener(kind, () => setTimeout(resolve, 50), { once: true });
+    }
+    setTimeout(resolve, 1000);
+  });
+});
 draft.addEventListener("input", ({ target }) => {
   if (target.type === "text") target.dataset.typing = "yes";
 });
