@@ -56,6 +56,7 @@ BENCHMARKS: list[tuple[str | Path, ...]] = [
     ("file_limits",),
     ("book_speed", LONG_PANEL),
     ("book_storage",),
+    ("desk", LONG_PANEL),
     ("book_pre_open", Path("assets"), Path("indices")),
     ("late_rates", Path("yahoo_fx"), Path("assets")),
 ]
