@@ -75,7 +75,7 @@ def load_book(
 ) -> LoadedBook:
     """`extra_symbols` are those that may be traded, if the book does not hold them."""
     with ThreadPoolExecutor(1) as pool:  # the models take as long to import as the prices to read
-        reading = pool.submit(_series_for, home, settings, book, list(extra_symbols), options)
+        reading = pool.submit(series_for, home, settings, book, list(extra_symbols), options)
         from regimerisk.config.kernels import prepare_kernels
         from regimerisk.models.books.measure import PreparedBook
         from regimerisk.models.registry import RISK_MODELS
@@ -89,7 +89,7 @@ def load_book(
     return LoadedBook(book, options, stored.prices, prepared, notes)
 
 
-def _series_for(
+def series_for(
     home: Path, settings: Settings, book: Book, extra: list[str], options: BookSettings
 ) -> tuple[StoredSeries, Book]:
     """What the book names, its hedges, the indices that it may borrow from, and any rates.

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from regimerisk.config.errors import InputError
 from regimerisk.config.settings import BookReading, BookSettings, FileSettings, Settings
-from regimerisk.data.books_now import _series_for
+from regimerisk.data.books_now import series_for
 from regimerisk.data.chosen_book import read_chosen
 from regimerisk.data.holdings.sections import find_sections
 from regimerisk.data.holdings.sheets import Row, read_sheets
@@ -63,7 +63,7 @@ def preview(home: Path, settings: Settings, name: str) -> Preview:
     stored = _stored_anywhere(home)
     unusable: list[Check] = []
     try:
-        series, book = _series_for(home, settings, book, [], options)
+        series, book = series_for(home, settings, book, [], options)
         unusable = [
             Check(None, "prices", False, f"The stored prices of {symbol} can't be used: {cause}")
             for symbol in symbols_needed(book, options)
