@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -43,11 +44,13 @@ def test_an_evening_and_a_morning(cli, prefect_server, staggered_markets, tmp_pa
     report = Path(out.rpartition("Report: ")[2].strip()).read_text(encoding="utf-8")
     with open_for_reading(cli.home) as database:
         artifact = pages(database, morning_run)["summary"]
-    for page in (out, artifact, report):
-        market = page[page.index("^HSI: ") :]
+    body = report[report.index("What needs action") :]
+    tiles = " ".join(re.sub("<[^>]*>", " ", body).split())
+    for page, title in ((out, "^HSI: "), (artifact, "^HSI: "), (tiles, "Pre-open 1-day")):
+        market = page[page.index(title) :]
         assert market.index(f"^GSPC close of {DAY}") < market.index(f"at the close of {DAY}")
         assert f"Pre-open 1-day 99% VaR {newest['var']:.2%}" in market
-        assert page.index("^HSI lost") < page.index("^HSI: ")
+        assert page.index("^HSI lost") < page.index(title)
     counts = morning.groupby(["model", "tail_probability"])["violation"].sum()
     tests = cli.frame("FROM latest_pre_open_backtests ORDER BY model, tail_probability")
     assert list(tests["violations"]) == list(counts)
