@@ -11,18 +11,20 @@ from regimerisk.config.errors import InputError
 from regimerisk.models.books.book import Holding, LastNight
 from regimerisk.models.books.checks import Check
 from regimerisk.models.books.contracts import file_quote, stated_product, value_and_notional
-from regimerisk.models.books.evidence import Evidence, last_price, quotes_on
-from regimerisk.models.books.shares import Counter
+from regimerisk.models.books.evidence import TOLERANCE, Evidence, last_price, quotes_on
+from regimerisk.models.books.shares import RECENT, Counter
 from regimerisk.models.books.units import settle_unit, unknown_unit
 from regimerisk.models.instruments.bonds import Bond
 from regimerisk.models.instruments.futures import Future
 from regimerisk.models.instruments.interface import (
     Instrument,
     MarketData,
+    Quote,
     Sensitivities,
     UnpricedError,
 )
 from regimerisk.models.instruments.linear import Cash, Share
+from regimerisk.models.instruments.options import Option
 from regimerisk.models.instruments.registry import instrument_of
 from regimerisk.models.instruments.terms import Terms
 from regimerisk.models.markets.currencies import main_unit
@@ -190,7 +192,9 @@ class Valuer:
         rates, quote = evidence.rates, file_quote(holding, evidence)
         proxy = proxies.get(holding.symbol) or proxies.get(holding.symbol_as_written)
         day = dt.date.fromisoformat(str(self.day))
-        market = MarketData(rates.prices, day, quote or holding.quote, proxy)
+        market = MarketData(
+            rates.prices, day, quote or self._source_quote(holding), proxy, evidence.date
+        )
         written = self._left_out(holding, "no quantity, value or weight")
         try:
             instrument = instrument_of(terms, market)
@@ -206,6 +210,9 @@ class Valuer:
             return written
         value = quantity * position.rate * instrument.value
         checks = tuple(self._contract_checks(holding))
+        if isinstance(terms, Option):
+            size = abs(quantity) * position.rate
+            checks += tuple(self._option_checks(holding, terms, instrument, size))
         is_confirmed = quote is not None and all(check.passed for check in checks)
         if quote is not None and isinstance(terms, Future):
             [close] = quotes_on(instrument.factors[0].series, np.array([evidence.day]))
@@ -225,6 +232,15 @@ class Valuer:
             checks=checks,
         )
 
+    def _source_quote(self, holding: Holding) -> Quote | None:
+        """After a split, the file's symbol is that of another option than the one that is held."""
+        terms, quote = holding.terms, holding.quote
+        if quote and isinstance(terms, Option):
+            series = self.evidence.rates.prices.get(terms.underlying)
+            if series and series.record.shares_per_share(self.evidence.date, quote.day) != 1:
+                return None
+        return quote
+
     def _contract_checks(self, holding: Holding) -> Iterator[Check]:
         """The file's quantity times its price against its value, which may hold interest."""
         product, value = stated_product(holding, self.evidence), holding.value
@@ -241,6 +257,30 @@ class Valuer:
         )
         amount = self._converted(gap, holding.value_currency, self.day)
         yield Check(holding.symbol, "product", False, message, float(np.nan_to_num(amount)))
+
+    def _option_checks(
+        self, holding: Holding, terms: Option, option: Instrument, size: float
+    ) -> Iterator[Check]:
+        """Whether its terms fit its underlying. `size` turns one contract's amounts into all."""
+        evidence, underlying = self.evidence, option.factors[0].series
+        if quote := file_quote(holding, evidence):
+            # The file may have been written at another price of the underlying than the close.
+            if option.quote_gap > TOLERANCE * abs(option.sensitivities().exposure):
+                message = (
+                    f"its price of {quote.price:,.6g} does not fit its terms on {quote.day}, so it "
+                    f"is valued at {option.price:,.6g}. Give its price for one share, and the "
+                    f"file's date if {underlying.symbol} has split since"
+                )
+                yield Check(holding.symbol, "price", False, message, size * option.quote_gap)
+        elif not evidence.is_dated and holding.quote is None:
+            for split in underlying.record.splits(evidence.date - RECENT, evidence.date):
+                message = (
+                    f"each share of {underlying.symbol} became {split.ratio:.6g} on {split.date}, "
+                    "and nothing shows whether its strike is from before that; it is taken not to "
+                    "be. Give the file its date or its prices"
+                )
+                amount = size * max(option.value, terms.multiplier * last_price(underlying))
+                yield Check(holding.symbol, "split", False, message, amount)
 
     def _product(self, holding: Holding, unit: str, is_confirmed: bool) -> Iterator[Check]:
         """Quantity times price against value, in any unit that the price may be in."""

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -141,7 +141,14 @@ def _rebuilt(row: Any, prices: Prices, origin: dt.date) -> _Rebuilt:
     if quote is None or quote.day > origin:
         quote = Quote(row.price, origin, "the live record")
     market = MarketData(prices, origin, quote, row.contract.proxy)
-    return _Rebuilt(row.contract, instrument_of(row.contract.terms, market), row.quantity)
+    terms = row.contract.terms
+    readings = [instrument_of(terms, market)]
+    if readings[0].quote_gap:  # its strike may be from before a split, which its price then shows
+        for split in reversed(readings[0].factors[0].series.record.splits(dt.date.min, origin)):
+            eve = split.date - dt.timedelta(1)
+            readings.append(instrument_of(terms, replace(market, terms_day=eve)))
+    fitting = next((each for each in readings if not each.quote_gap), readings[0])
+    return _Rebuilt(row.contract, fitting, row.quantity)
 
 
 def _calendar_weights(

@@ -102,7 +102,7 @@ def valuation_notes(book: Book, valuation: Valuation) -> Iterator[str]:
         counts = (f"{e.symbol} ({e.stated_quantity:,.10g} to {e.quantity:,.10g})" for e in split)
         yield f"Quantities are adjusted for splits: {listed(counts)}."
     if remarked := [
-        each for each in valuation.measured if each.terms and "estimate" in each.reason
+        each for each in valuation.measured if each.terms and "is an estimate" in each.reason
     ]:
         names = listed(each.symbol_as_written for each in remarked)
         yield f"With no usable price, the implied volatility is an estimate for {names}."

@@ -70,6 +70,10 @@ class Instrument(ABC):
     """The first is its underlying."""
     remarks: tuple[str, ...] = ()
     """What its value rests on, such as an estimated volatility."""
+    terms_day: dt.date | None = None
+    """The day in whose shares its strike and its price are stated, if it has a strike."""
+    quote_gap: float = 0.0
+    """For a quote that it could not use: how far that is from its own value on the quote's day."""
 
     @abstractmethod
     def pnl(self, scenarios: Scenarios) -> FloatArray:
@@ -105,6 +109,8 @@ class MarketData:
     quote: Quote | None = None
     proxy: str | None = None
     """The series that the user has named for it to move with."""
+    terms_day: dt.date | None = None
+    """The day in whose shares a strike is stated. By default the quote's, or else `day`."""
 
 
 class UnpricedError(Exception):

@@ -39,6 +39,8 @@ _FURTHEST_POINT = 5.0
 _YIELD_RANGE = (-0.5, 5.0)
 _LARGEST_TREASURY_ERROR = 0.2
 """A price that is further than this share from the curve's is not that of these terms."""
+_LEAST_PRICE = 2.0
+"""A lower price is for one of face, or that of a bond in default, which no yield describes."""
 
 
 def priced_bond(terms: Bond, market: MarketData) -> Instrument:
@@ -122,7 +124,7 @@ class PricedBond(Instrument):
 
         lowest, highest = _YIELD_RANGE
         is_far = is_treasury and abs(excess(on_curve)) > _LARGEST_TREASURY_ERROR * dirty
-        if is_far or not excess(lowest) > 0 > excess(highest):
+        if is_far or quote.price < _LEAST_PRICE or not excess(lowest) > 0 > excess(highest):
             raise UnpricedError(
                 f"its price of {quote.price:g} does not fit its coupon and maturity; "
                 "state the price for 100 of face"

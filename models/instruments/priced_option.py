@@ -39,9 +39,10 @@ _STEP = 1e-3
 
 
 class PricedOption(Instrument):
-    """`spot` is in the shares of the quote's day, as the strike is. `volatility` is the implied."""
+    """`spot` is in the shares of the terms' day, as the strike is. `volatility` is the implied."""
 
     name = "option"
+    terms_day: dt.date
     _volatility_multiple = 1.0
 
     def __init__(self, terms: Option, market: MarketData) -> None:
@@ -54,7 +55,7 @@ class PricedOption(Instrument):
             symbol, self._fraction = FRACTIONS_OF_INDICES.get(symbol, (symbol, 1.0))
         self._series = required(market, symbol, "underlying")
         self._terms, self._day, self._is_live = terms, market.day, market.day < terms.expiry
-        self._terms_day = market.quote.day if market.quote else market.day
+        self.terms_day = market.terms_day or (market.quote.day if market.quote else market.day)
         self.currency = terms.currency
         if terms.currency == "USD":  # which the terms hold when no currency is stated
             self.currency = self._series.record.currency or terms.currency
@@ -167,6 +168,7 @@ class PricedOption(Instrument):
 
         lowest, highest = _QUOTE_RANGE
         if not (excess(lowest) < -_LEAST_TIME_VALUE * spot.item() and excess(highest) > 0):
+            self.quote_gap = self._terms.multiplier * abs(excess(1.0))
             return None
         return float(brentq(excess, lowest, highest, xtol=1e-10))
 
@@ -229,4 +231,4 @@ class PricedOption(Instrument):
 
     def _shares_on(self, day: dt.date) -> float:
         """The units of the series that one unit of the underlying is, after any split."""
-        return self._fraction * self._series.record.shares_per_share(self._terms_day, day)
+        return self._fraction * self._series.record.shares_per_share(self.terms_day, day)

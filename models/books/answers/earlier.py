@@ -136,7 +136,8 @@ class EarlierBook:
         proxy = self._proxies.get(position.symbol) or self._proxies.get(position.symbol_as_written)
         symbols = [*series_needed(terms), *(each.series.symbol for each in now.factors)]
         symbols += [*self._rates.prices.of_kind("index"), *self._rates.prices.of_kind("factor")]
-        market = MarketData(self._prices_then([*symbols, proxy or ""]), run.as_of, quote, proxy)
+        prices = self._prices_then([*symbols, proxy or ""])
+        market = MarketData(prices, run.as_of, quote, proxy, now.terms_day)
         try:
             then = instrument_of(terms, market)
         except (UnpricedError, InputError):
