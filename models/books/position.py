@@ -263,6 +263,14 @@ class Valuer:
     ) -> Iterator[Check]:
         """Whether its terms fit its underlying. `size` turns one contract's amounts into all."""
         evidence, underlying = self.evidence, option.factors[0].series
+        is_delivered = terms.style == "american" and underlying.kind != "index"
+        if is_delivered and np.datetime64(terms.expiry) <= self.day and option.value > 0:
+            message = (
+                f"it expired on {terms.expiry} and is in the money, so the account probably has a "
+                f"position in {underlying.symbol} that is not in the VaR. Export the file again"
+            )
+            amount = size * terms.multiplier * last_price(underlying)
+            yield Check(holding.symbol, "expiry", False, message, amount)
         if quote := file_quote(holding, evidence):
             # The file may have been written at another price of the underlying than the close.
             if option.quote_gap > TOLERANCE * abs(option.sensitivities().exposure):

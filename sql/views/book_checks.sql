@@ -4,7 +4,7 @@ SELECT
     book, -- The book's name.
     position, -- The row's place in the book's own order.
     symbol, -- The holding; NULL for a check of the whole book.
-    name, -- reading, identity, price, product, currency, split, leap, overnight, total or left_out.
+    name, -- reading, identity, price, product, currency, split, expiry, leap, overnight, total or left_out.
     passed, -- Whether the evidence agrees.
     message, -- What was found and, for a failure, the remedy.
     amount_in_doubt -- How much of the book's value rests on a failed check, in its currency.

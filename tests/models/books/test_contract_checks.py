@@ -84,3 +84,10 @@ def test_a_futures_estimated_rolls_are_no_implied_volatility():
     position, *_, notes = judged(CONTRACTS["ZN"], Prices([PriceSeries("ZN=F", CLOSES)]))
     assert "estimated" in position.reason
     assert not any("volatility" in note for note in notes)
+
+
+@pytest.mark.parametrize(("strike", "failed"), [(700, {"expiry"}), (500, set())])
+def test_an_option_that_expired_in_the_money_has_delivered_shares(strike, failed):
+    expired = replace(PUT, expiry=dt.date(2025, 9, 19), strike=strike)
+    _, status, found, _ = judged(expired, WHOLE, date="2025-09-10")
+    assert (found, status == "doubtful") == (failed, bool(failed))
