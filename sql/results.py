@@ -1,15 +1,18 @@
 """Storing results in parts that runs share, and finding the parts that need no computing."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from regimerisk.models.arrays import digest
-from regimerisk.models.portfolio import Decision
-from regimerisk.models.risk.engine.results import RollingForecasts
 from regimerisk.sql.runs import Run, update_run
 from regimerisk.sql.warehouse import Warehouse
+
+if TYPE_CHECKING:  # `regimerisk book` starts reading prices before it imports the engines
+    from regimerisk.models.portfolio import Decision
+    from regimerisk.models.risk.engine.results import RollingForecasts
 
 TOLERANCE = 1e-9
 OF_THE_LOAD = "load"
@@ -68,7 +71,7 @@ def known_blocks(warehouse: Warehouse) -> frozenset[int]:
     return frozenset(key for (key,) in warehouse.rows("SELECT key FROM store.fits"))
 
 
-def store_forecasts(run: Run, results: Mapping[tuple[str, str], RollingForecasts]) -> int:
+def store_forecasts(run: Run, results: Mapping[tuple[str, str], "RollingForecasts"]) -> int:
     """Store by symbol and model. Returns how many are stored already, with other numbers."""
     offered = [key for result in results.values() for key in result.fits["key"].tolist()]
     absent = set(absent_keys(run.warehouse, "fits", offered))
@@ -141,7 +144,9 @@ def one_day_var(run: Run, symbol: str, model: str, tail_probability: float) -> p
     return frame.set_index("origin_date")["var"]
 
 
-def known_decisions(warehouse: Warehouse, series: int) -> dict[int, Decision]:
+def known_decisions(warehouse: Warehouse, series: int) -> dict[int, "Decision"]:
+    from regimerisk.models.portfolio import Decision
+
     query = "SELECT key, symbols, weights, failure FROM store.decisions WHERE series = ?"
     return {
         key: Decision(key, tuple(symbols), tuple(weights), failure)
@@ -150,7 +155,7 @@ def known_decisions(warehouse: Warehouse, series: int) -> dict[int, Decision]:
 
 
 def store_decisions(
-    run: Run, series: int, decisions: Sequence[Decision], universe: str, strategy: str
+    run: Run, series: int, decisions: Sequence["Decision"], universe: str, strategy: str
 ) -> int:
     """Returns how many of the decisions are stored already, with other weights."""
     held, made = known_decisions(run.warehouse, series), {each.key: each for each in decisions}
@@ -207,7 +212,7 @@ def retire_stored_parts(run: Run) -> int:
     return generation(run.warehouse)
 
 
-def _alike(first: Decision, second: Decision) -> bool:
+def _alike(first: "Decision", second: "Decision") -> bool:
     return first == second or (
         first.symbols == second.symbols
         and np.allclose(first.weights, second.weights, rtol=0, atol=TOLERANCE)
