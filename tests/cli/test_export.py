@@ -102,10 +102,10 @@ def test_a_full_sheet_continues_and_a_cut_text_is_reported(cli, exported, stored
     assert "cut at Excel's 32,767" in cli("export", stored[2], "--format", "xlsx").err
 
 
-def test_a_warehouse_without_a_newer_view_is_exported(cli, exported):
+def test_a_warehouse_with_an_older_releases_views_is_exported_whole(cli, exported):
     with duckdb.connect(cli.home / "warehouse.duckdb") as connection:
-        connection.execute("DROP VIEW study_points")
-    assert {path.stem for path in exported().iterdir()} == {"runs", "study_notes"}
+        connection.execute("DROP VIEW study_points; UPDATE store.format SET views_digest = NULL")
+    assert {path.stem for path in exported().iterdir()} == {"runs", "study_notes", "study_points"}
 
 
 def test_nothing_is_overwritten(cli, exported, tmp_path):
